@@ -31,28 +31,32 @@
 //!
 //! The default features are `cli`, for the `extsort` command, and `parquet`, for that output format.
 
-mod api;
+mod codec;
+mod describe;
 mod engine;
 mod error;
-mod format;
+mod job;
 mod leapfrog;
+mod options;
 mod pattern;
+mod read;
 mod record;
 mod size;
 mod storage;
 mod sync;
 mod transform;
+mod write;
 
-pub use api::{CheckReport, Forecast, Generator, Report, Sort, SortedRecords, Sorter, Stages};
 pub use engine::{Compression, Phase, Progress};
 pub use error::{Error, ErrorKind, Result};
-pub use format::Schema;
-pub use format::write::Format;
+pub use job::{CheckReport, Forecast, Generator, Report, SortedRecords, Sorter, Stages};
 pub use leapfrog::{Kernel, Leapfrog};
+pub use options::{Schema, Sort};
 pub use pattern::Pattern;
 pub use size::parse_size;
 pub use storage::{Cancel, Input, Output};
 pub use transform::Keep;
+pub use write::Format;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Job;
 use crate::error::{Error, Result};
-use crate::format::read::Chunk;
+use crate::read::Chunk;
 use crate::record::{Framing, Key, Records, WordAt};
 use crate::sync::lock;
 

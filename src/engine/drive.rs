@@ -8,8 +8,8 @@ use super::runs::{Checkpoint, Former, Run, Store};
 use super::{Job, Phase};
 use crate::Kernel;
 use crate::error::{ErrorKind, Result};
-use crate::format::Batch;
-use crate::format::read::{Chunk, Inputs};
+use crate::read::Batch;
+use crate::read::{Chunk, Inputs};
 use crate::storage::{Buffer, Pool};
 use crate::transform::Sink;
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::order::Sorted;
 use crate::error::Result;
-use crate::format::Batch;
+use crate::read::Batch;
 use crate::transform::Group;
 
 /// Somewhere to append records.

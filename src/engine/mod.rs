@@ -23,10 +23,11 @@ pub use monitor::{Callback, Monitor, Phase, Progress};
 pub use runs::{Checkpoint, Compression, Store};
 pub use scan::Questions;
 
+use crate::describe::Description;
 use crate::error::Result;
-use crate::format::read::Chunk;
-use crate::format::{Batch, Description, Footprint};
 use crate::leapfrog::Leapfrog;
+use crate::read::Chunk;
+use crate::read::{Batch, Footprint};
 use crate::record::{Field, Framing, Key};
 use crate::storage::{Buffer, Gate};
 use crate::sync::lock;

@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use super::emit::{Groups, Target};
 use super::{Job, Worker};
 use crate::error::{Error, Result};
-use crate::format::Batch;
+use crate::read::Batch;
 use crate::transform::{Group, Sink};
 
 /// A stretch of the merged order.

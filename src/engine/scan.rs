@@ -10,7 +10,7 @@ use super::pipeline::circulate;
 use super::plan::Plan;
 use super::{Job, Phase};
 use crate::error::{Error, Result};
-use crate::format::read::{Chunk, Inputs};
+use crate::read::{Chunk, Inputs};
 use crate::transform::Sink;
 
 /// Records compared before a whole input is. Each may cost a seek.

@@ -1,9 +1,11 @@
 //! A field: where it lies in a record and what type it holds.
 
 use std::fmt;
+use std::sync::Arc;
 
 use byteorder::{BE, ByteOrder, LE};
 
+use super::occurs::Varying;
 use super::time::TimeUnit;
 
 /// The longest record or line.
@@ -60,6 +62,10 @@ pub enum TextForm {
     ZeroPadded,
     /// NumPy's `U`: 32-bit code points, padded with zeros.
     Utf32(Endian),
+    /// In the layout's encoding, up to the first zero byte.
+    ZeroEnded,
+    /// COBOL's `PIC N`: big-endian UTF-16, padded with blanks.
+    National,
 }
 
 /// The type of a field. A `scale` is the number of implied decimal places, and may be negative.
@@ -79,6 +85,26 @@ pub enum Kind {
     Text(TextForm),
     /// A number as people write it.
     Num,
+    /// A number as people write it, with at most `scale` decimals.
+    ScaledNum {
+        scale: i8,
+    },
+    /// A float as text.
+    Real,
+    /// A day of the calendar, as text.
+    Date,
+    /// A day and a time, as text.
+    Timestamp,
+    /// The bits `low` to `high` of an unsigned integer, counted from the least significant.
+    Bits {
+        endian: Endian,
+        low: u8,
+        high: u8,
+    },
+    /// COMP-6: packed digits with no sign.
+    UnsignedPacked {
+        scale: i8,
+    },
     /// COMP-3, 1 to 20 bytes. An unsigned field takes no negative total.
     Packed {
         scale: i8,
@@ -131,11 +157,35 @@ pub struct Field {
     pub kind: Kind,
     /// A group can be named as a key, but decoded output shows its members instead.
     pub is_group: bool,
+    pub position: Position,
+    /// How a date or timestamp is spelled, in `strftime`'s notation, if the user has said so.
+    pub spelling: Option<Arc<str>>,
+}
+
+/// How a field is found in its record.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Position {
+    /// At its offset.
+    #[default]
+    Fixed,
+    /// In a row of delimited text. The offset is the number of its cell, from 0.
+    Cell,
+    /// Inside or after a table whose length each record states.
+    Varying(Arc<Varying>),
 }
 
 impl Field {
     pub fn new(name: impl Into<String>, offset: usize, len: usize, kind: Kind) -> Self {
-        Self { name: name.into(), path: Vec::new(), offset, len, kind, is_group: false }
+        Self {
+            name: name.into(),
+            path: Vec::new(),
+            offset,
+            len,
+            kind,
+            is_group: false,
+            position: Position::Fixed,
+            spelling: None,
+        }
     }
 
     pub fn end(&self) -> usize {
@@ -167,6 +217,12 @@ impl Field {
             Kind::Text(_) if len == MAX_RECORD => "text".into(),
             Kind::Text(_) => format!("text{len}"),
             Kind::Num => format!("num{len}"),
+            Kind::ScaledNum { scale } => format!("num{len}.{scale}"),
+            Kind::Real => format!("real{len}"),
+            Kind::Date => "date".into(),
+            Kind::Timestamp => "timestamp".into(),
+            Kind::Bits { endian, low, high } => format!("u{bits}{}[{low}-{high}]", order(endian)),
+            Kind::UnsignedPacked { scale } => format!("packed{len}{} (no sign)", places(scale)),
             Kind::Packed { scale, .. } => format!("packed{len}{}", places(scale)),
             Kind::Zoned { scale, sign, .. } => {
                 let place = match (sign.leading, sign.separate) {

@@ -1,6 +1,7 @@
 //! Layouts, field types, and keys turned into order-preserving words. No I/O.
 
 mod collation;
+pub mod column;
 pub mod decimal;
 mod encoding;
 mod field;
@@ -9,16 +10,22 @@ mod key;
 mod layout;
 pub mod mainframe;
 pub mod number;
+pub mod occurs;
 mod records;
+mod rows;
 pub mod spec;
 pub mod time;
 pub mod value;
 mod window;
 
+pub use column::{Column, Strings, Values};
 pub use decimal::{Decimal, Invalid};
 pub use encoding::Encoding;
-pub use field::{Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, SignPlace, TextForm};
+pub use field::{
+    Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
+};
 pub use key::{Key, Part, WordAt};
 pub use layout::Layout;
 pub use records::{Framing, LineEnds, Records};
+pub use rows::Rows;
 pub use value::Value;

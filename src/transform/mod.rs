@@ -1,13 +1,11 @@
 //! Stages that shape the output. The engine knows them only by the traits here.
 
 mod filter;
-mod split;
 mod sum;
 mod total;
 mod unique;
 
 pub use filter::Where;
-pub use split::{PartNames, Parts};
 pub use sum::Sum;
 pub use unique::{Keep, Unique};
 

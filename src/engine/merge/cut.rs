@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::format::{Batch, Footprint};
+use crate::read::{Batch, Footprint};
 use crate::record::Key;
 
 /// Neighbouring records of one run.

@@ -20,7 +20,7 @@ use super::plan::{Pass, Plan};
 use super::runs::{Run, RunWriter, Store};
 use super::{Job, Worker};
 use crate::error::{Error, Result};
-use crate::format::Batch;
+use crate::read::Batch;
 use crate::storage::{Pool, limits};
 use crate::sync::lock;
 use cut::{Cutter, Slice};

@@ -6,8 +6,8 @@ mod words;
 
 use std::ops::Range;
 
-use crate::format::Batch;
 use crate::leapfrog::{Leapfrog, prefetch};
+use crate::read::Batch;
 use crate::record::{Key, Records};
 use digest::TagShape;
 use tags::TagSorter;

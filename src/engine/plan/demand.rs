@@ -2,8 +2,8 @@
 
 use super::{KIB, MAX_CHUNK, MIB};
 use crate::error::{Error, Result};
-use crate::format::Footprint;
-use crate::format::compression::MIN_DECODER_MEMORY;
+use crate::read::Footprint;
+use crate::read::MIN_DECODER_MEMORY;
 use crate::record::{Framing, MAX_RECORD};
 use crate::size::Size;
 use crate::storage::limits;

@@ -15,7 +15,7 @@ use crate::engine::pipeline::circulate;
 use crate::engine::plan::{Chunks, Plan};
 use crate::engine::{Job, Worker};
 use crate::error::{Error, Result};
-use crate::format::read::{Chunk, Inputs};
+use crate::read::{Chunk, Inputs};
 use crate::storage::Pool;
 
 /// This many held runs are worth merging early if they mostly leave their blocks empty.

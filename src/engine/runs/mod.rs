@@ -18,8 +18,8 @@ use super::Job;
 use super::admit::{OrderWatch, out_of_order};
 use super::emit::Target;
 use crate::error::Result;
-use crate::format::read::{Chunk, Inputs};
-use crate::format::{Batch, Footprint};
+use crate::read::{Batch, Footprint};
+use crate::read::{Chunk, Inputs};
 use crate::storage::Pool;
 
 /// Records in order, as a sequence of blocks.

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_64;
 
 use crate::error::{Error, ErrorKind, Result, choose};
-use crate::format::{Batch, Footprint};
+use crate::read::{Batch, Footprint};
 use crate::storage::{Buffer, Disk, Pool};
 
 pub const LINK: usize = 32;

@@ -1,0 +1,168 @@
+//! The decompressed bytes of one input, with a way to look ahead and to put bytes back.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use crate::codec::Codec;
+use crate::error::{Error, Result};
+use crate::storage::{FileId, Gate, Input};
+
+/// Look-ahead beyond this size is freed once it is used, so that a long line costs nothing later.
+const KEPT_LOOKAHEAD: usize = 16 << 10;
+
+#[derive(Clone, Debug)]
+pub struct StreamOptions {
+    pub gate: Arc<Gate>,
+    /// Threads that may share one large read.
+    pub lanes: usize,
+    /// The largest window that a zstd stream may need.
+    pub window: usize,
+}
+
+pub struct Stream<'a> {
+    pub name: Arc<str>,
+    pub id: Option<FileId>,
+    /// The size as stored, if it is known.
+    pub stored_len: Option<u64>,
+    pub codec: Option<Codec>,
+    /// `None` once it has ended, which closes the file and frees the decoder.
+    inner: Option<Box<dyn Read + Send + 'a>>,
+    ahead: Vec<u8>,
+    ahead_from: usize,
+    /// The bytes handed out so far.
+    pub position: u64,
+}
+
+impl<'a> Stream<'a> {
+    pub fn open(
+        input: &mut Input<'a>,
+        options: &StreamOptions,
+        counts_progress: bool,
+    ) -> Result<Self> {
+        let mut source = input.open(&options.gate, options.lanes)?;
+        source.counts_progress = counts_progress;
+        let (name, id, stored_len) = (Arc::from(input.name()), source.id, source.remaining());
+        let (codec, _) = Codec::of(&name);
+        let inner = match codec {
+            Some(codec) => codec
+                .decoder(source, options.window)
+                .map_err(|cause| Error::io("read", cause).in_file(&name))?,
+            None => Box::new(source),
+        };
+        Ok(Self {
+            name,
+            id,
+            stored_len,
+            codec,
+            inner: Some(inner),
+            ahead: Vec::new(),
+            ahead_from: 0,
+            position: 0,
+        })
+    }
+
+    /// The bytes not yet handed out, if that is known.
+    pub fn remaining(&self) -> Option<u64> {
+        match self.inner {
+            None => Some((self.ahead.len() - self.ahead_from) as u64),
+            Some(_) => {
+                self.stored_len.filter(|_| self.codec.is_none()).map(|len| len - self.position)
+            }
+        }
+    }
+
+    fn read_inner(&mut self, bytes: &mut [u8]) -> Result<usize> {
+        let mut len = 0;
+        while let Some(inner) = self.inner.as_mut().filter(|_| len < bytes.len()) {
+            match inner
+                .read(&mut bytes[len..])
+                .map_err(|cause| Error::io("read", cause).in_file(&self.name))?
+            {
+                0 => self.inner = None,
+                more => len += more,
+            }
+        }
+        Ok(len)
+    }
+
+    /// The next `len` bytes, or all that are left, without using them up.
+    pub fn peek(&mut self, len: usize) -> Result<&[u8]> {
+        let held = self.ahead.len() - self.ahead_from;
+        if held < len && self.inner.is_some() {
+            let mut ahead = std::mem::take(&mut self.ahead);
+            ahead.drain(..std::mem::take(&mut self.ahead_from));
+            ahead.resize(len, 0);
+            let more = self.read_inner(&mut ahead[held..])?;
+            ahead.truncate(held + more);
+            self.ahead = ahead;
+        }
+        let ahead = &self.ahead[self.ahead_from..];
+        Ok(&ahead[..len.min(ahead.len())])
+    }
+
+    /// Fills `bytes`, unless the stream ends first.
+    pub fn fill(&mut self, bytes: &mut [u8]) -> Result<usize> {
+        let held = bytes.len().min(self.ahead.len() - self.ahead_from);
+        bytes[..held].copy_from_slice(&self.ahead[self.ahead_from..][..held]);
+        self.ahead_from += held;
+        if self.ahead_from == self.ahead.len() {
+            self.ahead_from = 0;
+            self.ahead.clear();
+            self.ahead.shrink_to(KEPT_LOOKAHEAD);
+        }
+        let len = held + self.read_inner(&mut bytes[held..])?;
+        self.position += len as u64;
+        Ok(len)
+    }
+
+    /// The next `len` bytes, or all that are left.
+    pub fn take_bytes(&mut self, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        let len = self.fill(&mut bytes)?;
+        bytes.truncate(len);
+        Ok(bytes)
+    }
+
+    pub fn unread(&mut self, bytes: &[u8]) {
+        match self.ahead_from.checked_sub(bytes.len()) {
+            Some(from) => {
+                self.ahead[from..self.ahead_from].copy_from_slice(bytes);
+                self.ahead_from = from;
+            }
+            None => drop(
+                self.ahead.splice(..std::mem::take(&mut self.ahead_from), bytes.iter().copied()),
+            ),
+        }
+        self.position -= bytes.len() as u64;
+    }
+
+    /// All that is left of a stream whose end a `peek` has met, for editing.
+    pub fn rest(&mut self) -> &mut Vec<u8> {
+        self.ahead.drain(..std::mem::take(&mut self.ahead_from));
+        &mut self.ahead
+    }
+
+    /// A reader of what is ahead that uses nothing up.
+    pub fn preview(&mut self) -> impl Read {
+        Preview { stream: self, seen: 0 }
+    }
+}
+
+impl Read for Stream<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        Ok(self.fill(bytes)?)
+    }
+}
+
+struct Preview<'s, 'a> {
+    stream: &'s mut Stream<'a>,
+    seen: usize,
+}
+
+impl Read for Preview<'_, '_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let len = (&self.stream.peek(self.seen + bytes.len())?[self.seen..]).read(bytes)?;
+        self.seen += len;
+        Ok(len)
+    }
+}
