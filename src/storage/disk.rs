@@ -1,7 +1,7 @@
 //! A regular file that is read and written by offset, and whose errors name it.
 
 use std::fs::{File, OpenOptions, TryLockError};
-use std::io;
+use std::io::{self, IoSlice};
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
@@ -110,6 +110,41 @@ impl Disk {
             .within_limit(end)
             .and_then(|()| self.gate.pass(|| self.file.write_all_at(bytes, offset)));
         written.map_err(|cause| self.failed("write", cause))
+    }
+
+    /// Writes `parts` one after another from `offset`, in as few calls as the system allows.
+    #[allow(dead_code)]
+    pub fn write_vectored_at(&self, parts: &[&[u8]], mut offset: u64) -> Result<()> {
+        let end = offset + parts.iter().map(|part| part.len() as u64).sum::<u64>();
+        let mut slices: Vec<_> =
+            parts.iter().filter(|part| !part.is_empty()).map(|part| IoSlice::new(part)).collect();
+        let mut rest = &mut slices[..];
+        let written = self.within_limit(end).and_then(|()| {
+            while !rest.is_empty() {
+                let len = self.gate.pass(|| rustix::io::pwritev(&self.file, rest, offset))?;
+                if len == 0 {
+                    return Err(io::ErrorKind::WriteZero.into());
+                }
+                IoSlice::advance_slices(&mut rest, len);
+                offset += len as u64;
+            }
+            Ok(())
+        });
+        written.map_err(|cause| self.failed("write", cause))
+    }
+
+    /// Returns when everything written so far would survive a power cut.
+    #[allow(dead_code)]
+    pub fn flush(&self) -> Result<()> {
+        let flushed = self.gate.optional(|| self.file.sync_all());
+        flushed.map(drop).map_err(|cause| self.failed("flush", cause))
+    }
+
+    /// Closes the file. NFS and FUSE may report a lost write only now.
+    #[allow(dead_code)]
+    pub fn close(self) -> Result<()> {
+        let closed = self.gate.pass(|| system::check_close(&self.file));
+        closed.map_err(|cause| self.failed("close", cause))
     }
 
     /// As `write_at`, in the pieces that the page cache takes fastest.

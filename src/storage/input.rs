@@ -1,5 +1,6 @@
 //! Where records come from, and reading their bytes.
 
+use std::fmt;
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek};
 use std::ops::Range;
@@ -8,15 +9,11 @@ use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::{fmt, thread};
 
 use rustix::event::PollFlags;
 
 use super::{Gate, Identity, system};
 use crate::error::{Error, ErrorKind, Result};
-
-/// The least that one thread reads when several share a read. Starting it costs about 1% of that.
-const MIN_LANE: usize = 4 << 20;
 
 /// Something to read records from. Paths convert into it.
 ///
@@ -105,8 +102,8 @@ impl<'a> Input<'a> {
         Ok(metadata.is_file() || metadata.is_dir())
     }
 
-    /// Starts reading. Up to `lanes` threads share each large read of a regular file.
-    pub(crate) fn open(&mut self, gate: &Arc<Gate>, lanes: usize) -> Result<Source<'a>> {
+    /// Starts reading.
+    pub(crate) fn open(&mut self, gate: &Arc<Gate>, _lanes: usize) -> Result<Source<'a>> {
         let opened = match &mut self.origin {
             Origin::Path(path, range) => {
                 gate.pass(|| File::open(&path)).and_then(|file| Opened::file(file, range.clone()))
@@ -120,7 +117,8 @@ impl<'a> Input<'a> {
             }
         };
         let (opened, id) = opened.map_err(|cause| Error::io("open", cause).in_file(&self.name))?;
-        Ok(Source { opened, id, lanes, counts_progress: false, gate: gate.clone() })
+        let name = self.name.as_str().into();
+        Ok(Source { opened, id, name, counts_progress: false, gate: gate.clone() })
     }
 }
 
@@ -138,7 +136,7 @@ impl fmt::Debug for Input<'_> {
 
 enum Opened<'a> {
     /// A regular file, and the part of it not yet read.
-    Regular(File, Range<u64>),
+    Regular(Arc<File>, Range<u64>),
     Pipe(File),
     Reader(Box<dyn Read + Send + 'a>),
 }
@@ -150,7 +148,7 @@ impl Opened<'_> {
         let opened = match range {
             _ if metadata.is_dir() => return Err(io::Error::from_raw_os_error(libc::EISDIR)),
             Some(range) if range.start <= range.end && range.end <= len => {
-                Self::Regular(file, range)
+                Self::Regular(file.into(), range)
             }
             Some(range) => {
                 let problem = format!("bytes {range:?} lie outside a file of {len} bytes");
@@ -164,7 +162,7 @@ impl Opened<'_> {
             None => {
                 system::expect_sequential_reads(&file);
                 let start = file.stream_position()?.min(len);
-                Self::Regular(file, start..len)
+                Self::Regular(file.into(), start..len)
             }
         };
         Ok((opened, FileId::of(&metadata)))
@@ -176,7 +174,7 @@ pub struct Source<'a> {
     opened: Opened<'a>,
     pub id: Option<FileId>,
     pub counts_progress: bool,
-    lanes: usize,
+    name: Arc<str>,
     gate: Arc<Gate>,
 }
 
@@ -195,6 +193,54 @@ impl Source<'_> {
             unread.start = unread.end.min(unread.start + len);
         }
     }
+
+    /// Passes over the next `len` bytes of a regular file, or as many as are left, so that another
+    /// thread can read them later. `None` for a stream.
+    #[allow(dead_code)]
+    pub fn take_extent(&mut self, len: u64) -> Option<Extent> {
+        let Opened::Regular(file, unread) = &mut self.opened else { return None };
+        let start = unread.start;
+        unread.start = unread.end.min(start.saturating_add(len));
+        Some(Extent {
+            file: file.clone(),
+            range: start..unread.start,
+            id: self.id,
+            name: self.name.clone(),
+            counts_progress: self.counts_progress,
+            gate: self.gate.clone(),
+        })
+    }
+}
+
+/// A stretch of a regular input file, which any thread can read.
+#[allow(dead_code)]
+pub struct Extent {
+    file: Arc<File>,
+    range: Range<u64>,
+    id: Option<FileId>,
+    name: Arc<str>,
+    counts_progress: bool,
+    gate: Arc<Gate>,
+}
+
+#[allow(dead_code)]
+impl Extent {
+    pub fn len(&self) -> u64 {
+        self.range.end - self.range.start
+    }
+
+    /// Fills `bytes`, which must be as long as the extent.
+    pub fn read_into(&self, bytes: &mut [u8]) -> Result<()> {
+        assert_eq!(bytes.len() as u64, self.len(), "an extent is read whole");
+        // Extents are read in any order, so each must check that the file has not changed.
+        read_exactly(&self.file, bytes, self.range.start, &self.gate)
+            .and_then(|()| check_unchanged(&self.file, self.id, &self.gate))
+            .map_err(|cause| Error::io("read", cause).in_file(&self.name))?;
+        if self.counts_progress {
+            self.gate.input_bytes.fetch_add(self.len(), Relaxed);
+        }
+        Ok(())
+    }
 }
 
 pub fn changed() -> Error {
@@ -202,19 +248,16 @@ pub fn changed() -> Error {
         .remedy("run again when nothing is writing to it")
 }
 
-fn read_in_lanes(file: &File, bytes: &mut [u8], offset: u64, lanes: usize) -> io::Result<()> {
-    let lanes = lanes.min(bytes.len() / MIN_LANE);
-    if lanes < 2 {
-        return file.read_exact_at(bytes, offset);
+/// Reads bytes that were in the file when it was opened. If they are gone, it has shrunk.
+fn read_exactly(file: &File, bytes: &mut [u8], offset: u64, gate: &Gate) -> io::Result<()> {
+    match gate.pass(|| file.read_exact_at(bytes, offset)) {
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(changed().into()),
+        outcome => outcome,
     }
-    let (front, back) = bytes.split_at_mut(bytes.len() / lanes * (lanes / 2));
-    let back_offset = offset + front.len() as u64;
-    thread::scope(|scope| {
-        let helper = thread::Builder::new()
-            .spawn_scoped(scope, || read_in_lanes(file, back, back_offset, lanes - lanes / 2))?;
-        read_in_lanes(file, front, offset, lanes / 2)?;
-        helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+}
+
+fn check_unchanged(file: &File, id: Option<FileId>, gate: &Gate) -> io::Result<()> {
+    if FileId::of(&gate.pass(|| file.metadata())?) == id { Ok(()) } else { Err(changed().into()) }
 }
 
 impl Read for Source<'_> {
@@ -224,16 +267,10 @@ impl Read for Source<'_> {
             Opened::Regular(_, unread) if unread.is_empty() => 0,
             Opened::Regular(file, unread) => {
                 let len = (unread.end - unread.start).min(bytes.len() as u64) as usize;
-                match gate.pass(|| read_in_lanes(file, &mut bytes[..len], unread.start, self.lanes))
-                {
-                    Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                        return Err(changed().into());
-                    }
-                    outcome => outcome?,
-                }
+                read_exactly(file, &mut bytes[..len], unread.start, gate)?;
                 unread.start += len as u64;
-                if unread.is_empty() && FileId::of(&gate.pass(|| file.metadata())?) != self.id {
-                    return Err(changed().into());
+                if unread.is_empty() {
+                    check_unchanged(file, self.id, gate)?;
                 }
                 len
             }

@@ -14,6 +14,8 @@ pub use disk::Disk;
 #[cfg(test)]
 pub use gate::Faults;
 pub use gate::{Cancel, Gate};
+#[allow(unused_imports)]
+pub use input::{Extent, Source};
 pub use input::{FileId, Input, changed, read_small};
 pub use memory::{Buffer, Pool};
 pub use output::{Destination, Identity, Output, Target, WriteOptions};

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Write};
+use std::ops::Range;
 use std::os::fd::{BorrowedFd, RawFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -13,7 +14,7 @@ use rustix::event::PollFlags;
 
 use super::input::retry_if_busy;
 use super::staged::folder_of;
-use super::{Disk, Gate, Staged, system};
+use super::{Buffer, Disk, Gate, Staged, system};
 use crate::error::{Error, Result};
 
 /// As many as Linux follows.
@@ -268,6 +269,18 @@ impl<'a> Destination<'a> {
     /// The file behind an output that is not yet visible.
     pub fn disk(&mut self) -> Option<&Disk> {
         if let Open::Staged(staged) = &mut self.open { Some(&staged.appender().disk) } else { None }
+    }
+
+    /// Writes the bytes `range` of `buffer`. A file takes the buffer over, to spare a copy.
+    #[allow(dead_code)]
+    pub fn write_buffer(&mut self, buffer: Buffer, range: Range<usize>) -> Result<()> {
+        let Open::Staged(staged) = &mut self.open else {
+            return self.write_all(&buffer[range]).map_err(|cause| Error::io("write", cause));
+        };
+        let len = range.len() as u64;
+        staged.appender().append(&buffer[range])?;
+        self.written += len;
+        Ok(())
     }
 
     /// Overwrites the first bytes of an output that has a `disk`.

@@ -145,6 +145,15 @@ pub(super) fn check_replaceable(path: &Path, file: &fs::Metadata, folder: &Path)
     Err(error.remedy("give another name, or write into it with - and the shell's >").into())
 }
 
+/// Reports the error that closing `file` would, and leaves it open. The standard library drops it.
+///
+/// A file system is told of every `close`, so closing a copy of the descriptor is enough.
+pub(super) fn check_close(file: &File) -> io::Result<()> {
+    let copy = std::os::fd::IntoRawFd::into_raw_fd(file.try_clone()?);
+    // SAFETY: `copy` was just made and has no other owner, so it is closed once.
+    if unsafe { libc::close(copy) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
 /// Waits until `file` is ready, or for a moment if it is not, and says which.
 pub(super) fn is_ready(file: &File, events: rustix::event::PollFlags) -> io::Result<bool> {
     let moment = rustix::event::Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
