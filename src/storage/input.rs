@@ -229,15 +229,27 @@ impl Extent {
         self.range.end - self.range.start
     }
 
+    /// Hints that the extent will soon be read, so that the system can start to fetch it.
+    pub fn announce(&self) {
+        system::expect_read(&self.file, self.range.clone());
+    }
+
     /// Fills `bytes`, which must be as long as the extent.
     pub fn read_into(&self, bytes: &mut [u8]) -> Result<()> {
         assert_eq!(bytes.len() as u64, self.len(), "an extent is read whole");
+        self.read_part(0, bytes)
+    }
+
+    /// Fills `bytes` with the part of the extent that starts `from` bytes into it.
+    pub fn read_part(&self, from: u64, bytes: &mut [u8]) -> Result<()> {
+        let len = bytes.len() as u64;
+        assert!(from + len <= self.len(), "a part lies within its extent");
         // Extents are read in any order, so each must check that the file has not changed.
-        read_exactly(&self.file, bytes, self.range.start, &self.gate)
+        read_exactly(&self.file, bytes, self.range.start + from, &self.gate)
             .and_then(|()| check_unchanged(&self.file, self.id, &self.gate))
             .map_err(|cause| Error::io("read", cause).in_file(&self.name))?;
         if self.counts_progress {
-            self.gate.input_bytes.fetch_add(self.len(), Relaxed);
+            self.gate.input_bytes.fetch_add(len, Relaxed);
         }
         Ok(())
     }

@@ -68,6 +68,12 @@ mod extras {
         let _ = rustix::fs::fadvise(file, 0, None, rustix::fs::Advice::Sequential);
     }
 
+    pub fn expect_read(file: &File, range: std::ops::Range<u64>) {
+        if let Some(len) = std::num::NonZero::new(range.end - range.start) {
+            let _ = rustix::fs::fadvise(file, range.start, Some(len), rustix::fs::Advice::WillNeed);
+        }
+    }
+
     /// The default of 64 KiB makes both ends of a pipe wake thousands of times a second.
     pub fn widen_pipe(file: &File) {
         let _ = rustix::pipe::fcntl_setpipe_size(file, 1 << 20);
@@ -104,6 +110,7 @@ mod extras {
     }
     pub fn ask_for_huge_pages(_: &memmap2::MmapMut) {}
     pub fn expect_sequential_reads(_: &File) {}
+    pub fn expect_read(_: &File, _: std::ops::Range<u64>) {}
     pub fn widen_pipe(_: &File) {}
 }
 
