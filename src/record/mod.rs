@@ -3,6 +3,7 @@
 mod collation;
 pub mod column;
 pub mod decimal;
+mod delimited;
 mod encoding;
 mod field;
 pub mod float;
@@ -11,6 +12,7 @@ mod layout;
 pub mod mainframe;
 pub mod number;
 pub mod occurs;
+pub mod prefixed;
 mod records;
 mod rows;
 pub mod spec;
@@ -20,12 +22,14 @@ mod window;
 
 pub use column::{Column, Strings, Values};
 pub use decimal::{Decimal, Invalid};
+pub use delimited::Dialect;
 pub use encoding::Encoding;
 pub use field::{
     Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
 };
 pub use key::{Key, Part, WordAt};
 pub use layout::Layout;
+pub use prefixed::Prefix;
 pub use records::{Framing, LineEnds, Records};
 pub use rows::Rows;
 pub use value::Value;

@@ -1,0 +1,205 @@
+//! Delimited text: where its rows end, and where their cells do.
+//!
+//! Quoting is RFC 4180's, read as leniently as spreadsheets do. A quote opens a cell only as its
+//! first character, and anywhere else in an unquoted cell it is a character like any other.
+
+mod scan;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use super::encoding::utf16_units;
+use super::{Encoding, LineEnds};
+use scan::{BLOCK, Blocks, Places, WIDE_CHARACTER};
+
+/// How a file of delimited text is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Dialect {
+    pub line_ends: LineEnds,
+    /// The number of columns. A row may have fewer cells, but not more.
+    pub columns: u32,
+    /// Whether rows end with a delimiter, so that an empty cell follows the last column.
+    pub has_closing_delimiter: bool,
+    encoding: Encoding,
+    /// Either of these ends a line.
+    feeds: [u8; 2],
+    /// The byte of the delimiter, which in UTF-16 is its low byte.
+    delimiter: u8,
+    quote: Option<u8>,
+}
+
+impl Dialect {
+    /// A dialect with any number of columns, or `None` if `delimiter` cannot be one: it must be a
+    /// single byte of the encoding, and neither a line end nor the quote.
+    pub fn new(
+        delimiter: char,
+        has_quotes: bool,
+        encoding: Encoding,
+        line_ends: LineEnds,
+    ) -> Option<Self> {
+        let is_feed = |code: &u8| line_ends.count(&line_ends.control(*code)) == 1;
+        let feeds = [(0..=u8::MAX).find(is_feed)?, (0..=u8::MAX).rfind(is_feed)?];
+        let byte_of = |character: char| match encoding {
+            Encoding::Utf16(_) => u8::try_from(character).ok().filter(|b| *b != WIDE_CHARACTER),
+            _ => match encoding.encode(&character.to_string())?[..] {
+                [byte] => Some(byte),
+                _ => None,
+            },
+        };
+        let quote = byte_of('"').filter(|_| has_quotes);
+        let byte = byte_of(delimiter)?;
+        let is_taken = delimiter == '\r' || feeds.contains(&byte) || quote == Some(byte);
+        (!is_taken && delimiter != '\n').then_some(Self {
+            line_ends,
+            columns: u32::MAX,
+            has_closing_delimiter: false,
+            encoding,
+            feeds,
+            delimiter: byte,
+            quote,
+        })
+    }
+
+    pub fn delimiter(self) -> char {
+        let page = self.encoding.code_page();
+        page.map_or(self.delimiter.into(), |page| page[usize::from(self.delimiter)])
+    }
+
+    pub fn has_quotes(self) -> bool {
+        self.quote.is_some()
+    }
+
+    /// The offset just past each row of `text`, which starts with a row.
+    #[inline]
+    pub fn ends(self, text: &[u8]) -> impl Iterator<Item = usize> {
+        let unit = self.unit();
+        Places::new(Blocks::new(self, text).map(|block| block.row_ends))
+            .map(move |at| (at + 1) * unit)
+    }
+
+    /// The length of the whole rows at the front of `text`.
+    pub fn whole_len(self, text: &[u8]) -> usize {
+        if self.quote.is_none_or(|quote| memchr::memchr(quote, text).is_none()) {
+            return self.line_ends.find(text).next_back().unwrap_or(0);
+        }
+        let blocks = Blocks::new(self, text).enumerate().filter(|(_, block)| block.row_ends != 0);
+        blocks.last().map_or(0, |(number, block)| {
+            ((number + 1) * BLOCK - block.row_ends.leading_zeros() as usize) * self.unit()
+        })
+    }
+
+    /// The offset of the quote that is still open at the end of `text`, which starts with a row.
+    pub fn open_quote(self, text: &[u8]) -> Option<usize> {
+        let mut blocks = Blocks::new(self, text);
+        let last = Places::new(blocks.by_ref().map(|block| block.quoted_cells)).last()?;
+        blocks.is_in_quotes.then_some(last * self.unit())
+    }
+
+    /// A row without its line end.
+    #[inline]
+    pub fn body(self, row: &[u8]) -> &[u8] {
+        self.line_ends.body(row)
+    }
+
+    /// The cells of a row's body, with their quotes. There is at least one. The row is scanned
+    /// only as far as the iterator is taken.
+    #[inline]
+    pub fn cells(self, body: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let unit = self.unit();
+        let mut delimiters = Places::new(Blocks::new(self, body).map(|block| block.delimiters));
+        let mut start = 0;
+        std::iter::from_fn(move || {
+            let end = delimiters.next().map_or(body.len(), |at| at * unit);
+            body.get(std::mem::replace(&mut start, end + unit)..end)
+        })
+    }
+
+    /// The cell with this number, from 0, with its quotes. A short row's last cells are empty.
+    #[inline]
+    pub fn cell(self, body: &[u8], number: usize) -> &[u8] {
+        self.cells(body).nth(number).unwrap_or(&body[body.len()..])
+    }
+
+    #[inline]
+    pub fn count_cells(self, body: &[u8]) -> usize {
+        1 + Blocks::new(self, body)
+            .map(|block| block.delimiters.count_ones() as usize)
+            .sum::<usize>()
+    }
+
+    /// Whether a row has more cells than there are columns, which makes it invalid.
+    #[inline]
+    pub fn has_extra_cells(self, body: &[u8]) -> bool {
+        match self.count_cells(body).saturating_sub(self.columns as usize) {
+            0 => false,
+            1 if self.has_closing_delimiter => !self.is(self.delimiter, self.last_character(body)),
+            _ => true,
+        }
+    }
+
+    /// The text of a cell, in the file's encoding. It is a copy only if it has a quote inside.
+    #[inline]
+    pub fn unquote(self, cell: &[u8]) -> Cow<'_, [u8]> {
+        let Some((first, rest)) = cell.split_at_checked(self.unit()) else { return cell.into() };
+        let Some(quote) = self.quote.filter(|quote| self.is(*quote, first)) else {
+            return cell.into();
+        };
+        let (inner, last) = rest.split_at(rest.len().saturating_sub(self.unit()));
+        match self.is(quote, last) && !inner.contains(&quote) {
+            true => inner.into(),
+            false => self.unescape(quote, rest).into(),
+        }
+    }
+
+    /// The text of `quoted`, which follows an opening quote. What follows the closing quote is
+    /// kept as it is.
+    fn unescape(self, quote: u8, quoted: &[u8]) -> Vec<u8> {
+        let mut text = Vec::with_capacity(quoted.len());
+        let mut characters = quoted.chunks(self.unit()).peekable();
+        while let Some(character) = characters.next() {
+            if self.is(quote, character) && characters.next_if_eq(&character).is_none() {
+                break;
+            }
+            text.extend_from_slice(character);
+        }
+        text.extend(characters.flatten());
+        text
+    }
+
+    /// Appends `text`, which is in the file's encoding, as a cell: in quotes if it needs them.
+    pub fn write_cell(self, text: &[u8], row: &mut Vec<u8>) {
+        let characters = || text.chunks(self.unit());
+        let [feed, other_feed] = self.feeds;
+        let needs = |quote: &u8| {
+            let special = [*quote, self.delimiter, feed, other_feed, b'\r'];
+            characters().any(|character| special.iter().any(|code| self.is(*code, character)))
+        };
+        let Some(quote) = self.quote.filter(needs) else { return row.extend_from_slice(text) };
+        let quote = self.line_ends.control(quote);
+        row.extend(&quote);
+        for character in characters() {
+            row.extend(character.iter().chain(quote.iter().filter(|_| character == quote)));
+        }
+        row.extend(&quote);
+    }
+
+    #[inline]
+    fn unit(self) -> usize {
+        self.encoding.unit()
+    }
+
+    #[inline]
+    fn last_character(self, text: &[u8]) -> &[u8] {
+        &text[text.len().saturating_sub(self.unit())..]
+    }
+
+    /// Whether the bytes of one character are those of the delimiter or quote `code`.
+    #[inline]
+    fn is(self, code: u8, character: &[u8]) -> bool {
+        match self.encoding {
+            Encoding::Utf16(endian) => utf16_units(character, endian).next() == Some(code.into()),
+            _ => character == [code],
+        }
+    }
+}

@@ -1,0 +1,298 @@
+//! Records that start with their own length.
+//!
+//! The three bytes `abc` are stored like this:
+//!
+//! ```text
+//! rdw        00 07 00 00  a b c                 the length counts the prefix too
+//! gnucobol   00 03 00 00  a b c
+//! cobrix     00 00 03 00  a b c
+//! fortran    03 00 00 00  a b c  03 00 00 00
+//! u16be      00 03        a b c
+//! ```
+//!
+//! `bdw` files hold `rdw` records in blocks, each with a prefix of its own. The reader takes those
+//! prefixes out and a [`Blocker`] puts new ones in, so that the rest of the program sees no blocks.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::{Endian, MAX_RECORD};
+use crate::error::{Error, Result, choose, name_of};
+
+/// How the length of a record is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Prefix {
+    /// IBM's record descriptor word.
+    Rdw,
+    /// The same, in blocks. Output blocks take `block_size` bytes, their own prefix included.
+    Bdw {
+        block_size: u32,
+    },
+    GnuCobol,
+    Cobrix,
+    Fortran,
+    U16(Endian),
+    U32(Endian),
+}
+
+/// The length of a block descriptor word.
+pub const BLOCK_PREFIX: usize = 4;
+
+/// Set in the descriptor of a block over 32 KiB, whose other 31 bits are then all its length.
+const LARGE_BLOCK: u32 = 1 << 31;
+
+/// The largest block of a disk data set, which serves until an input shows its own size.
+const USUAL_BLOCKS: Prefix = Prefix::Bdw { block_size: 32_760 };
+
+const NAMES: [(&str, Prefix); 9] = [
+    ("rdw", Prefix::Rdw),
+    ("bdw", USUAL_BLOCKS),
+    ("gnucobol", Prefix::GnuCobol),
+    ("cobrix", Prefix::Cobrix),
+    ("fortran", Prefix::Fortran),
+    ("u16le", Prefix::U16(Endian::Little)),
+    ("u16be", Prefix::U16(Endian::Big)),
+    ("u32le", Prefix::U32(Endian::Little)),
+    ("u32be", Prefix::U32(Endian::Big)),
+];
+
+/// Why some bytes cannot be the start of a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BadPrefix {
+    /// The two bytes that should be zeros are not.
+    NotZeros,
+    /// The length should count the prefix, but is less than that.
+    TooShort(usize),
+    TooLong(usize),
+    /// The length after a Fortran record is not the one before it.
+    Unmatched {
+        before: u32,
+        after: u32,
+    },
+}
+
+impl Prefix {
+    pub fn all() -> impl Iterator<Item = Self> {
+        NAMES.into_iter().map(|(_, prefix)| prefix)
+    }
+
+    /// The number of bytes before a record's data.
+    #[inline]
+    pub fn before(self) -> usize {
+        if matches!(self, Self::U16(_)) { 2 } else { 4 }
+    }
+
+    /// The number of bytes after a record's data.
+    #[inline]
+    pub fn after(self) -> usize {
+        if self == Self::Fortran { 4 } else { 0 }
+    }
+
+    /// The most data that a record can hold.
+    pub fn longest_body(self) -> usize {
+        match self {
+            Self::Rdw | Self::Bdw { .. } => usize::from(u16::MAX) - 4,
+            Self::GnuCobol | Self::Cobrix | Self::U16(_) => u16::MAX.into(),
+            Self::Fortran | Self::U32(_) => MAX_RECORD,
+        }
+    }
+
+    /// The length, with its prefix, of the record that starts `bytes`, which need not hold all of
+    /// it. `None` if they do not even hold the prefix.
+    #[inline]
+    pub fn record_len(self, bytes: &[u8]) -> Result<Option<usize>, BadPrefix> {
+        let Some(prefix) = bytes.get(..self.before()) else { return Ok(None) };
+        let body = match (self, prefix) {
+            (Self::Rdw | Self::Bdw { .. }, &[high, low, 0, 0]) => {
+                let len = usize::from(u16::from_be_bytes([high, low]));
+                len.checked_sub(4).ok_or(BadPrefix::TooShort(len))?
+            }
+            (Self::GnuCobol, &[high, low, 0, 0])
+            | (Self::Cobrix, &[0, 0, low, high])
+            | (Self::U16(Endian::Big), &[high, low])
+            | (Self::U16(Endian::Little), &[low, high]) => u16::from_be_bytes([high, low]).into(),
+            (Self::U32(endian), _) => endian.read(prefix) as usize,
+            (Self::Fortran, _) => Endian::Little.read(prefix) as usize,
+            _ => return Err(BadPrefix::NotZeros),
+        };
+        if body > MAX_RECORD {
+            return Err(BadPrefix::TooLong(body));
+        }
+        let len = self.before() + body + self.after();
+        match bytes.get(len - self.after()..len) {
+            Some(suffix) if self == Self::Fortran && suffix != prefix => {
+                let after = Endian::Little.read(suffix) as u32;
+                Err(BadPrefix::Unmatched { before: body as u32, after })
+            }
+            _ => Ok(Some(len)),
+        }
+    }
+
+    /// The offset just past each record of `bytes`, up to one that is incomplete or impossible.
+    #[inline]
+    pub fn ends(self, bytes: &[u8]) -> impl Iterator<Item = usize> {
+        let mut end = 0;
+        std::iter::from_fn(move || {
+            let rest = &bytes[end..];
+            end += self.record_len(rest).ok()?.filter(|len| *len <= rest.len())?;
+            Some(end)
+        })
+    }
+
+    /// The data of a record.
+    #[inline]
+    pub fn body(self, record: &[u8]) -> &[u8] {
+        &record[self.before()..record.len() - self.after()]
+    }
+
+    /// Appends a record that holds `body`, which is at most [`Self::longest_body`] long.
+    pub fn wrap(self, body: &[u8], records: &mut Vec<u8>) {
+        assert!(body.len() <= self.longest_body(), "the prefix cannot hold the length");
+        let len = body.len() as u32;
+        let prefix = match self {
+            Self::Rdw | Self::Bdw { .. } => ((len + 4) << 16).to_be_bytes(),
+            Self::GnuCobol | Self::U16(Endian::Big) => (len << 16).to_be_bytes(),
+            Self::Cobrix => (len << 16).to_le_bytes(),
+            Self::U32(Endian::Big) => len.to_be_bytes(),
+            Self::Fortran | Self::U16(Endian::Little) | Self::U32(Endian::Little) => {
+                len.to_le_bytes()
+            }
+        };
+        records.extend_from_slice(&prefix[..self.before()]);
+        records.extend_from_slice(body);
+        records.extend_from_slice(&prefix[..self.after()]);
+    }
+}
+
+/// The length, with its prefix, of the block that starts with `prefix`.
+pub fn block_len(prefix: [u8; BLOCK_PREFIX]) -> Result<usize, BadPrefix> {
+    let len = match u32::from_be_bytes(prefix) {
+        word if word & LARGE_BLOCK != 0 => word & !LARGE_BLOCK,
+        word if word & 0xffff == 0 => word >> 16,
+        _ => return Err(BadPrefix::NotZeros),
+    } as usize;
+    match len {
+        ..BLOCK_PREFIX => Err(BadPrefix::TooShort(len)),
+        BLOCK_PREFIX..=MAX_RECORD => Ok(len),
+        _ => Err(BadPrefix::TooLong(len)),
+    }
+}
+
+/// Puts `rdw` records into blocks, each as full as the next record allows. A record that is longer
+/// than a block gets one to itself.
+#[derive(Debug)]
+pub struct Blocker {
+    block_size: usize,
+    /// The records of the block that is being filled.
+    held: Vec<u8>,
+}
+
+impl Blocker {
+    pub fn new(block_size: u32) -> Self {
+        Self { block_size: block_size as usize, held: Vec::new() }
+    }
+
+    /// Takes whole records, and appends the blocks that they complete to `blocks`.
+    pub fn push(&mut self, records: &[u8], blocks: &mut Vec<u8>) {
+        let mut start = 0;
+        for end in Prefix::Rdw.ends(records) {
+            if BLOCK_PREFIX + self.held.len() + (end - start) > self.block_size {
+                self.finish(blocks);
+            }
+            self.held.extend_from_slice(&records[start..end]);
+            start = end;
+        }
+        debug_assert_eq!(start, records.len(), "only whole records are blocked");
+    }
+
+    /// Appends the block that is being filled, unless it is empty.
+    pub fn finish(&mut self, blocks: &mut Vec<u8>) {
+        if !self.held.is_empty() {
+            let len = (BLOCK_PREFIX + self.held.len()) as u32;
+            blocks.extend(if len < 1 << 15 { len << 16 } else { len | LARGE_BLOCK }.to_be_bytes());
+            blocks.append(&mut self.held);
+        }
+    }
+}
+
+impl FromStr for Prefix {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose("framing", name, &NAMES)
+    }
+}
+
+impl fmt::Display for Prefix {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let named = if matches!(self, Self::Bdw { .. }) { &USUAL_BLOCKS } else { self };
+        f.write_str(name_of(named, &NAMES))
+    }
+}
+
+impl fmt::Display for BadPrefix {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::NotZeros => write!(f, "lacks its two zero bytes"),
+            Self::TooShort(len) => write!(f, "gives a length of {len}, less than its own 4 bytes"),
+            Self::TooLong(len) => write!(f, "gives a length of {len}, over the limit of 16 MiB"),
+            Self::Unmatched { before, after } => {
+                write!(f, "gives a length of {before}, but the one after the data is {after}")
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_prefix_has_its_bytes() {
+        let stored: [&[u8]; 9] = [
+            b"\0\x07\0\0abc",
+            b"\0\x07\0\0abc",
+            b"\0\x03\0\0abc",
+            b"\0\0\x03\0abc",
+            b"\x03\0\0\0abc\x03\0\0\0",
+            b"\x03\0abc",
+            b"\0\x03abc",
+            b"\x03\0\0\0abc",
+            b"\0\0\0\x03abc",
+        ];
+        for (prefix, record) in Prefix::all().zip(stored) {
+            let mut wrapped = Vec::new();
+            prefix.wrap(b"abc", &mut wrapped);
+            assert_eq!((&wrapped[..], prefix.body(record)), (record, &b"abc"[..]), "{prefix}");
+            let twice = record.repeat(2);
+            for cut in 0..=twice.len() {
+                assert_eq!(prefix.ends(&twice[..cut]).count(), cut / record.len(), "{prefix}");
+            }
+        }
+    }
+
+    #[test]
+    fn impossible_lengths_are_errors() {
+        assert_eq!(Prefix::Rdw.record_len(b"\0\x03\0\0"), Err(BadPrefix::TooShort(3)));
+        assert_eq!(Prefix::Rdw.record_len(b"\0\x08\x01\0"), Err(BadPrefix::NotZeros));
+        assert_eq!(Prefix::Fortran.record_len(b"\0\0\0\x80"), Err(BadPrefix::TooLong(1 << 31)));
+        let unmatched = BadPrefix::Unmatched { before: 1, after: 2 };
+        assert_eq!(Prefix::Fortran.record_len(b"\x01\0\0\0a\x02\0\0\0"), Err(unmatched));
+    }
+
+    #[test]
+    fn blocks_are_filled_greedily_and_a_long_record_is_alone() {
+        let (mut records, mut blocks, mut blocker) = (Vec::new(), Vec::new(), Blocker::new(16));
+        for len in [2, 2, 1, 40_000, 0] {
+            Prefix::Rdw.wrap(&vec![b'x'; len], &mut records);
+        }
+        blocker.push(&records[..6], &mut blocks);
+        blocker.push(&records[6..], &mut blocks);
+        blocker.finish(&mut blocks);
+        let (mut rest, mut lens) = (&blocks[..], Vec::new());
+        while let Some(prefix) = rest.first_chunk() {
+            lens.push(rest.split_off(..block_len(*prefix).unwrap()).unwrap().len());
+        }
+        assert_eq!(lens, [16, 9, 40_008, 8]);
+    }
+}
