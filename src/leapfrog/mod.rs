@@ -2,6 +2,7 @@
 //!
 //! This module knows slices. It knows no file, field or thread.
 
+mod merge;
 #[cfg(target_arch = "x86_64")]
 mod narrow;
 mod network;
@@ -173,6 +174,12 @@ pub(crate) trait Word: Key + bytemuck::Pod + Into<u64> {
 
     /// Sorts `keys`. The published algorithm returns its comparisons; the tuned one returns 0.
     fn sort(leapfrog: &Leapfrog, keys: &mut [Self]) -> u64;
+
+    /// Merges the sorted `runs` into `out`. It is fastest when all of them fit the cache.
+    ///
+    /// # Panics
+    /// If `out` is not as long as the runs together, or `scratch` is shorter.
+    fn merge(leapfrog: &Leapfrog, runs: &[&[Self]], out: &mut [Self], scratch: &mut [Self]);
 }
 
 macro_rules! words {
@@ -201,6 +208,19 @@ macro_rules! words {
                     }),
                 }
                 comparisons
+            }
+
+            fn merge(leapfrog: &Leapfrog, runs: &[&[Self]], out: &mut [Self], scratch: &mut [Self]) {
+                assert_eq!(runs.iter().map(|run| run.len()).sum::<usize>(), out.len());
+                match leapfrog.kernel {
+                    #[cfg(target_arch = "x86_64")]
+                    Supported::Avx512(simd) => merge::merge(simd, runs, out, scratch),
+                    #[cfg(target_arch = "x86_64")]
+                    Supported::Avx2(simd) => merge::merge(simd, runs, out, scratch),
+                    Supported::Portable | Supported::Paper => {
+                        merge::merge(Portable, runs, out, scratch)
+                    }
+                }
             }
         }
     )+};

@@ -46,6 +46,20 @@ pub(super) fn sort<W: Key, S: Simd<W>, const ROWS: usize>(simd: S, keys: &mut [W
     });
 }
 
+/// Sorts the lanes of each row, which must rise and then fall. `ROWS` is even.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn sort_bitonic_rows<W, S: Simd<W>, const ROWS: usize>(
+    simd: S,
+    rows: [S::Vector; ROWS],
+) -> [S::Vector; ROWS] {
+    let mut matrix = Matrix { simd, rows };
+    matrix.lane_layer::<16, 8>();
+    matrix.lane_layer::<16, 4>();
+    matrix.lane_layer::<16, 2>();
+    matrix.lane_layer::<16, 1>();
+    matrix.rows
+}
+
 struct Matrix<W, S: Simd<W>, const ROWS: usize> {
     simd: S,
     rows: [S::Vector; ROWS],
@@ -121,7 +135,7 @@ impl<W, S: Simd<W>, const ROWS: usize> Matrix<W, S, ROWS> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn lane_layer<const SORTED: usize, const GAP: usize>(&mut self) {
-        if const { GAP < SORTED } {
+        if const { GAP < SORTED && GAP < S::LANES } {
             let simd = self.simd;
             each_row!(at < ROWS, {
                 if at.is_multiple_of(2) {

@@ -15,7 +15,7 @@
 
 use std::ops::Range;
 
-/// The two inner loops, which each instruction set provides.
+/// The inner loops, which each instruction set provides.
 pub trait Backend<T>: Copy {
     /// The longest slice that `sort_short` takes.
     const SHORT: usize;
@@ -24,6 +24,9 @@ pub trait Backend<T>: Copy {
     fn partition<const INCLUSIVE: bool>(self, keys: &mut [T], pivot: T) -> usize;
 
     fn sort_short(self, keys: &mut [T]);
+
+    /// Merges the sorted `a` and `b` into `out`, which is as long as both.
+    fn merge_two(self, a: &[T], b: &[T], out: &mut [T]);
 
     /// Finishes a stretch that has a sample in narrower lanes, if it can, and says whether it did.
     #[inline(always)]

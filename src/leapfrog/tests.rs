@@ -35,12 +35,37 @@ fn sorts_every_pattern<W: Word + fmt::Debug>(kernel: Kernel) {
     }
 }
 
+fn merges_every_pattern<W: Word + fmt::Debug>(kernel: Kernel) {
+    let Ok(leapfrog) = Leapfrog::new(3, kernel) else { return };
+    let mut random = fastrand::Rng::with_seed(1);
+    for (pattern, n) in Pattern::all().flat_map(|p| lengths().map(move |n| (p, n))) {
+        for (count, flip) in [(1, 0), (2, 0), (2, u64::MAX), (3, 0), (32, u64::MAX), (300, 0)] {
+            let keys = pattern.keys(n, 8 * size_of::<W>() as u32, n);
+            let mut keys: Vec<W> = keys.map(|key| W::truncate(key ^ flip)).collect();
+            let mut cuts: Vec<_> = (1..count).map(|_| random.usize(..=keys.len())).collect();
+            cuts.extend([0, keys.len()]);
+            cuts.sort();
+            cuts.windows(2).for_each(|cut| keys[cut[0]..cut[1]].sort());
+            let runs: Vec<_> = cuts.windows(2).map(|cut| &keys[cut[0]..cut[1]]).collect();
+
+            let guard = W::truncate(0x5555_5555_5555_5555);
+            let mut out = vec![guard; keys.len() + 2];
+            W::merge(&leapfrog, &runs, &mut out[1..=keys.len()], &mut vec![guard; keys.len()]);
+            assert_eq!((out.remove(0), out.pop()), (guard, Some(guard)));
+            keys.sort();
+            assert!(out == keys, "{kernel}, {count} runs, {pattern}, n = {n}");
+        }
+    }
+}
+
 macro_rules! back_ends {
     ($($name:ident: $kernel:ident),+) => {$(
         #[test]
         fn $name() {
             sorts_every_pattern::<u64>(Kernel::$kernel);
             sorts_every_pattern::<u32>(Kernel::$kernel);
+            merges_every_pattern::<u64>(Kernel::$kernel);
+            merges_every_pattern::<u32>(Kernel::$kernel);
         }
     )+};
 }

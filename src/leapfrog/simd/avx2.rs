@@ -134,6 +134,12 @@ impl Simd<u64> for Avx2 {
     }
 
     #[inline(always)]
+    fn count_less(self, a: __m256i, b: __m256i) -> usize {
+        let less = unsafe { _mm256_movemask_pd(_mm256_castsi256_pd(_mm256_cmpgt_epi64(b, a))) };
+        less.count_ones() as usize
+    }
+
+    #[inline(always)]
     fn mirror<const HALF: usize>(self, vector: __m256i) -> __m256i {
         unsafe {
             match HALF {
@@ -185,6 +191,11 @@ impl Simd<u32> for Avx2 {
     #[inline(always)]
     fn min_max(self, a: __m256i, b: __m256i) -> (__m256i, __m256i) {
         unsafe { (_mm256_min_epu32(a, b), _mm256_max_epu32(a, b)) }
+    }
+
+    #[inline(always)]
+    fn count_less(self, a: __m256i, b: __m256i) -> usize {
+        Simd::<u32>::smaller_first(self, a, b).1
     }
 
     #[inline(always)]

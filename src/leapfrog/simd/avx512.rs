@@ -107,6 +107,11 @@ impl Simd<u64> for Avx512 {
     fn min_max(self, a: __m512i, b: __m512i) -> (__m512i, __m512i) {
         unsafe { (_mm512_min_epu64(a, b), _mm512_max_epu64(a, b)) }
     }
+
+    #[inline(always)]
+    fn count_less(self, a: __m512i, b: __m512i) -> usize {
+        unsafe { _mm512_cmplt_epu64_mask(a, b).count_ones() as usize }
+    }
 }
 
 impl Simd<u32> for Avx512 {
@@ -135,5 +140,10 @@ impl Simd<u32> for Avx512 {
     #[inline(always)]
     fn min_max(self, a: __m512i, b: __m512i) -> (__m512i, __m512i) {
         unsafe { (_mm512_min_epu32(a, b), _mm512_max_epu32(a, b)) }
+    }
+
+    #[inline(always)]
+    fn count_less(self, a: __m512i, b: __m512i) -> usize {
+        unsafe { _mm512_cmplt_epu32_mask(a, b).count_ones() as usize }
     }
 }

@@ -29,6 +29,15 @@ macro_rules! vector_backend {
                 unreachable!("the schedule passes at most SHORT keys");
             }
 
+            fn merge_two(self, a: &[$word], b: &[$word], out: &mut [$word]) {
+                #[target_feature(enable = $features)]
+                fn run(simd: $simd, a: &[$word], b: &[$word], out: &mut [$word]) {
+                    $crate::leapfrog::merge::merge_two(simd, a, b, out);
+                }
+                // SAFETY: as above.
+                unsafe { run(self, a, b, out) }
+            }
+
             $($more)?
         }
     };
@@ -91,6 +100,9 @@ pub(super) trait Simd<W>: Copy {
     fn store_row(self, keys: &mut [W], at: usize, row: Self::Vector);
 
     fn min_max(self, a: Self::Vector, b: Self::Vector) -> (Self::Vector, Self::Vector);
+
+    /// Counts the lanes in which the row `a` is below the row `b`.
+    fn count_less(self, a: Self::Vector, b: Self::Vector) -> usize;
 
     /// Reverses each group of `2 * HALF` lanes.
     fn mirror<const HALF: usize>(self, vector: Self::Vector) -> Self::Vector;

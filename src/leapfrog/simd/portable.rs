@@ -2,7 +2,7 @@
 
 use super::Simd;
 use crate::leapfrog::schedule::Backend;
-use crate::leapfrog::{Key, network};
+use crate::leapfrog::{Key, merge, network};
 
 #[derive(Clone, Copy)]
 pub struct Portable;
@@ -49,6 +49,11 @@ impl<W: Key> Backend<W> for Portable {
             _ => network::sort::<W, Self, 32>(self, keys),
         }
     }
+
+    #[inline(never)]
+    fn merge_two(self, a: &[W], b: &[W], out: &mut [W]) {
+        merge::merge_two(self, a, b, out);
+    }
 }
 
 /// Vectors of one lane, for the network.
@@ -79,6 +84,11 @@ impl<W: Key> Simd<W> for Portable {
     fn min_max(self, a: W, b: W) -> (W, W) {
         let swap = b < a;
         (std::hint::select_unpredictable(swap, b, a), std::hint::select_unpredictable(swap, a, b))
+    }
+
+    #[inline(always)]
+    fn count_less(self, a: W, b: W) -> usize {
+        usize::from(a < b)
     }
 
     fn mirror<const HALF: usize>(self, vector: W) -> W {
