@@ -2,6 +2,10 @@
 
 use std::{fmt, io};
 
+pub(crate) use crate::message::printable;
+use crate::message::{Audience, Message};
+use crate::options::{MEMORY, TEMP_DIR, THREADS};
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -22,6 +26,8 @@ pub enum ErrorKind {
 }
 
 /// A failure. It displays as one line: `FILE: record 17: what is wrong; what to do about it`.
+///
+/// It names options by their methods, as in `give Schema::record_size`.
 #[derive(Debug)]
 pub struct Error(Box<Details>);
 
@@ -30,8 +36,8 @@ struct Details {
     kind: ErrorKind,
     file: Option<String>,
     place: Option<Place>,
-    problem: String,
-    remedy: Option<String>,
+    problem: Message,
+    remedy: Option<Message>,
     cause: Option<io::Error>,
 }
 
@@ -40,6 +46,11 @@ struct Details {
 pub(crate) enum Place {
     Record(u64),
     Line(u64),
+    /// A record, and the offset of its first byte in the file, from 0.
+    RecordAt {
+        record: u64,
+        offset: u64,
+    },
 }
 
 impl Error {
@@ -55,7 +66,59 @@ impl Error {
 
     /// The number of the record or line at fault, from 1, if one is.
     pub fn record(&self) -> Option<u64> {
-        self.0.place.map(|(Place::Record(number) | Place::Line(number))| number)
+        self.0.place.map(|place| match place {
+            Place::Record(record) | Place::Line(record) | Place::RecordAt { record, .. } => record,
+        })
+    }
+
+    /// The offset in its file of the record at fault, where records vary in size and it is known.
+    pub fn offset(&self) -> Option<u64> {
+        match self.0.place? {
+            Place::RecordAt { offset, .. } => Some(offset),
+            Place::Record(_) | Place::Line(_) => None,
+        }
+    }
+
+    /// The options that might mend it, the likeliest first. Each is named by its flag without the
+    /// dashes, such as `record-size`.
+    pub fn options(&self) -> Vec<&str> {
+        let mut names = Vec::new();
+        for mention in self.0.remedy.iter().flat_map(Message::mentions) {
+            if !mention.name.is_empty() && !names.contains(&&*mention.name) {
+                names.push(&*mention.name);
+            }
+        }
+        names
+    }
+
+    /// The same fault, found at `record` of `file`. It is for a caller that gave the job a slice or
+    /// a copy of that file. Any offset is dropped, since it counts from the start of the slice.
+    #[must_use]
+    pub fn relocate(mut self, file: impl Into<String>, record: Option<u64>) -> Self {
+        self.0.file = Some(file.into());
+        self.0.place = record.map(match self.0.place {
+            Some(Place::Line(_)) => Place::Line,
+            _ => Place::Record,
+        });
+        self
+    }
+
+    /// The whole message, as `audience` should read it.
+    #[doc(hidden)]
+    pub fn render(&self, audience: Audience) -> String {
+        let file = self.file().map(|file| format!("{}: ", printable(file)));
+        file.unwrap_or_default() + &self.render_without_file(audience)
+    }
+
+    /// The message after the file's name, as `audience` should read it.
+    #[doc(hidden)]
+    pub fn render_without_file(&self, audience: Audience) -> String {
+        let place = self.0.place.map(|place| format!("{place}: ")).unwrap_or_default();
+        let problem = self.0.problem.render(audience);
+        match &self.0.remedy {
+            Some(remedy) => format!("{place}{problem}; {}", remedy.render(audience)),
+            None => format!("{place}{problem}"),
+        }
     }
 
     /// The operating system's error, if it was the cause.
@@ -64,7 +127,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, problem: impl Into<String>) -> Self {
-        let problem = problem.into();
+        let problem = Message::from(&*problem.into());
         Self(Box::new(Details {
             kind,
             file: None,
@@ -88,7 +151,7 @@ impl Error {
     }
 
     pub(crate) fn no_thread(cause: io::Error) -> Self {
-        Self::io("start a thread", cause).remedy("lower --threads or --memory")
+        Self::io("start a thread", cause).remedy(format!("lower {THREADS} or {MEMORY}"))
     }
 
     /// The failure to `action`. An `Error` that travelled inside `cause` comes out as it went in.
@@ -102,9 +165,11 @@ impl Error {
             NotFound | NotADirectory => "check the path",
             PermissionDenied | ReadOnlyFilesystem => "check the permissions, or use another place",
             IsADirectory => "name a file",
-            StorageFull | QuotaExceeded => "free some space, or use another disk (-T for runs)",
+            StorageFull | QuotaExceeded => {
+                &format!("free some space, or use another disk ({TEMP_DIR} for runs)")
+            }
             FileTooLarge => "raise the file size limit (ulimit -f), or use another file system",
-            OutOfMemory => "lower --memory",
+            OutOfMemory => &format!("lower {MEMORY}"),
             _ if cause.raw_os_error() == Some(libc::EMFILE) => "raise the limit (ulimit -n)",
             _ => "check the file and its device, then run again",
         };
@@ -117,14 +182,14 @@ impl Error {
     }
 
     pub(crate) fn remedy(mut self, remedy: impl Into<String>) -> Self {
-        self.0.remedy = Some(remedy.into());
+        self.0.remedy = Some(Message::from(&*remedy.into()));
         self
     }
 
     /// Adds a second remedy.
     pub(crate) fn also(mut self, remedy: impl fmt::Display) -> Self {
-        self.0.remedy =
-            Some(self.0.remedy.map_or(remedy.to_string(), |first| format!("{first}; {remedy}")));
+        let earlier = self.0.remedy.map(|first| first.then("; ".into())).unwrap_or_default();
+        self.0.remedy = Some(earlier.then(Message::from(&*remedy.to_string())));
         self
     }
 
@@ -141,7 +206,7 @@ impl Error {
 
     /// Says what was being read, ahead of the problem.
     pub(crate) fn about(mut self, subject: impl fmt::Display) -> Self {
-        self.0.problem = format!("{subject}: {}", self.0.problem);
+        self.0.problem = Message::from(&*format!("{subject}: ")).then(self.0.problem);
         self
     }
 }
@@ -151,23 +216,14 @@ impl fmt::Display for Place {
         match self {
             Self::Record(number) => write!(f, "record {number}"),
             Self::Line(number) => write!(f, "line {number}"),
+            Self::RecordAt { record, offset } => write!(f, "record {record}, at offset {offset}"),
         }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        if let Some(file) = &self.0.file {
-            write!(f, "{}: ", printable(file))?;
-        }
-        if let Some(place) = self.0.place {
-            write!(f, "{place}: ")?;
-        }
-        f.write_str(&printable(&self.0.problem))?;
-        match &self.0.remedy {
-            Some(remedy) => write!(f, "; {}", printable(remedy)),
-            None => Ok(()),
-        }
+        f.write_str(&self.render(Audience::Rust))
     }
 }
 
@@ -177,21 +233,6 @@ impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         Self::other(error)
     }
-}
-
-/// `text` with control characters escaped, so that a file's contents cannot steer a terminal.
-pub(crate) fn printable(text: &str) -> String {
-    let mut escaped = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control()
-            || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-        {
-            escaped.extend(character.escape_default());
-        } else {
-            escaped.push(character);
-        }
-    }
-    escaped
 }
 
 /// `text` in quotes, cut short if it would swamp a message.

@@ -37,6 +37,7 @@ mod engine;
 mod error;
 mod job;
 mod leapfrog;
+mod message;
 mod options;
 mod pattern;
 mod read;
@@ -51,12 +52,20 @@ pub use engine::{Compression, Phase, Progress};
 pub use error::{Error, ErrorKind, Result};
 pub use job::{CheckReport, Forecast, Generator, Report, SortedRecords, Sorter, Stages};
 pub use leapfrog::{Kernel, Leapfrog};
-pub use options::{Schema, Sort};
+pub use options::{Join, Schema, Sort};
 pub use pattern::Pattern;
 pub use size::parse_size;
 pub use storage::{Cancel, Input, Output};
 pub use transform::Keep;
 pub use write::Format;
+
+/// The table of options, from which the Python package builds its keywords. It is no part of the
+/// library's interface.
+#[doc(hidden)]
+pub mod binding {
+    pub use crate::message::Audience;
+    pub use crate::options::{Opt, Syntax, Topic, Use, Verb, all as options};
+}
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -54,7 +54,9 @@ impl Console {
 
     pub fn attach(&self, sort: Sort) -> Sort {
         let (for_warnings, for_progress) = (self.clone(), self.clone());
-        let sort = sort.on_warning(move |warning| for_warnings.warn(warning));
+        let sort = sort
+            .audience(crate::message::Audience::Command)
+            .on_warning(move |warning| for_warnings.warn(warning));
         if self.shows_progress {
             sort.on_progress(move |progress| for_progress.advance(progress))
         } else {

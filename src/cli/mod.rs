@@ -17,6 +17,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{CommandFactory, Parser};
 
+use crate::message::Audience;
 use crate::size::Count;
 use crate::{Cancel, Error, ErrorKind, Generator, Input, Output, Result, Sort};
 use args::{CheckArgs, Cli, Command, GenArgs, ShowArgs, SortArgs};
@@ -53,7 +54,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
             }
             // Only a signal cancels, and its thread is about to end the process.
             ErrorKind::Cancelled => std::thread::sleep(std::time::Duration::from_secs(1)),
-            _ => say(error),
+            _ => say(error.render(Audience::Command)),
         }
         Status::Failed
     }) as u8
@@ -174,7 +175,7 @@ fn check(args: CheckArgs) -> Result<Status> {
     console.clear();
     let report = report?;
 
-    report.disorder.iter().for_each(say);
+    report.disorder.iter().for_each(|error| say(error.render(Audience::Command)));
     if let (Some(false), Some(expected)) = (report.same_records, report.records_against) {
         let problem = match expected == report.records {
             true => "it has as many records as the input, but not the same ones".into(),
