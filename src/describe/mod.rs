@@ -1,6 +1,7 @@
 //! Resolves a schema against the first input: what is stated, and what the file says of itself.
 
 pub mod copybook;
+pub mod delimited;
 mod measure;
 pub mod npy;
 pub mod sniff;
