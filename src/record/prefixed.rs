@@ -76,6 +76,14 @@ impl Prefix {
         NAMES.into_iter().map(|(_, prefix)| prefix)
     }
 
+    /// For `bdw`, the prefix whose blocks are as large as the one that starts `sample`.
+    pub fn with_block_size_of(self, sample: &[u8]) -> Self {
+        match (self, sample.first_chunk().map(|prefix| block_len(*prefix))) {
+            (Self::Bdw { .. }, Some(Ok(len))) => Self::Bdw { block_size: len as u32 },
+            _ => self,
+        }
+    }
+
     /// The number of bytes before a record's data.
     #[inline]
     pub fn before(self) -> usize {
@@ -136,6 +144,22 @@ impl Prefix {
             let rest = &bytes[end..];
             end += self.record_len(rest).ok()?.filter(|len| *len <= rest.len())?;
             Some(end)
+        })
+    }
+
+    /// The data of the whole records at the start of a file, in which blocks have their prefixes.
+    pub fn bodies(self, mut sample: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let blocks = std::iter::from_fn(move || match self {
+            Self::Bdw { .. } => {
+                let len = block_len(*sample.first_chunk()?).ok()?;
+                Some(&sample.split_off(..len.min(sample.len()))?[BLOCK_PREFIX..])
+            }
+            _ => Some(std::mem::take(&mut sample)).filter(|all| !all.is_empty()),
+        });
+        blocks.flat_map(move |block| {
+            let mut start = 0;
+            self.ends(block)
+                .map(move |end| self.body(&block[std::mem::replace(&mut start, end)..end]))
         })
     }
 
@@ -294,5 +318,8 @@ mod tests {
             lens.push(rest.split_off(..block_len(*prefix).unwrap()).unwrap().len());
         }
         assert_eq!(lens, [16, 9, 40_008, 8]);
+        let prefix = USUAL_BLOCKS.with_block_size_of(&blocks);
+        assert_eq!(prefix, Prefix::Bdw { block_size: 16 });
+        assert!(prefix.bodies(&blocks).map(<[u8]>::len).eq([2, 2, 1, 40_000, 0]));
     }
 }

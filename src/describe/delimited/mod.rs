@@ -103,6 +103,10 @@ impl Table {
         })
     }
 
+    pub fn encoding(&self) -> Encoding {
+        self.encoding
+    }
+
     /// A text field for each column. One with no name is `colN`, and a repeated name gets a number.
     pub fn fields(&self) -> Vec<Field> {
         let stated: HashSet<&String> = self.names.iter().collect();
