@@ -50,6 +50,13 @@ pub fn read_packed(bytes: &[u8], scale: i8) -> Reading {
     Ok(Some(Decimal { negative, digits, scale: scale.into() }))
 }
 
+/// COMP-6: two digits a byte and no sign. It is never missing, as blanks and zeros are digits too.
+#[inline]
+pub fn read_unsigned_packed(bytes: &[u8], scale: i8) -> Reading {
+    let digits = from_digits(bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]))?;
+    Ok(Some(Decimal { negative: false, digits, scale: scale.into() }))
+}
+
 /// The digit and sign of an ASCII digit that may carry a sign.
 pub fn ascii_signed_digit(byte: u8) -> Result<(u8, bool), Invalid> {
     match byte {
@@ -63,26 +70,62 @@ pub fn ascii_signed_digit(byte: u8) -> Result<(u8, bool), Invalid> {
 }
 
 /// The bytes themselves say whether they are EBCDIC or ASCII, as no digit is the same in both.
+/// Leading blanks are zeros.
 #[inline]
 pub fn read_zoned(bytes: &[u8], scale: i8, place: SignPlace) -> Reading {
+    match zoned_digits(bytes, place).or_else(|_| zoned_digits(without_blanks(bytes), place)) {
+        Ok((negative, digits)) => Ok(Some(Decimal { negative, digits, scale: scale.into() })),
+        Err(Invalid) => unset(bytes),
+    }
+}
+
+/// Whether a zoned number without blanks is negative, and its digits.
+#[inline]
+fn zoned_digits(bytes: &[u8], place: SignPlace) -> Result<(bool, u128), Invalid> {
     let ends = if place.leading { bytes.split_first() } else { bytes.split_last() };
-    let Some((&sign, rest)) = ends else { return Ok(None) };
-    let read = || {
-        let (zone, own_digit, negative) = match (place.separate, sign) {
-            (true, b'+' | b'-') => (0x30, None, sign == b'-'),
-            (true, 0x4e | 0x60) => (0xf0, None, sign == 0x60),
-            (true, _) => return Err(Invalid),
-            (false, 0x80..) => (0xf0, Some(sign & 15), is_minus(sign >> 4)?),
-            (false, _) => {
-                ascii_signed_digit(sign).map(|(digit, minus)| (0x30, Some(digit), minus))?
-            }
-        };
-        let (first, last) = if place.leading { (own_digit, None) } else { (None, own_digit) };
-        let digits =
-            from_digits(first.into_iter().chain(rest.iter().map(|byte| byte ^ zone)).chain(last))?;
-        Ok(Some(Decimal { negative, digits, scale: scale.into() }))
+    let (&sign, rest) = ends.ok_or(Invalid)?;
+    let (zone, own_digit, negative) = match (place.separate, sign) {
+        (true, _) if rest.is_empty() => return Err(Invalid),
+        (true, b'+' | b'-') => (0x30, None, sign == b'-'),
+        (true, 0x4e | 0x60) => (0xf0, None, sign == 0x60),
+        (true, _) => return Err(Invalid),
+        (false, 0x80..) => (0xf0, Some(sign & 15), is_minus(sign >> 4)?),
+        (false, _) => ascii_signed_digit(sign).map(|(digit, minus)| (0x30, Some(digit), minus))?,
     };
-    read().or_else(|_| unset(bytes))
+    let (first, last) = if place.leading { (own_digit, None) } else { (None, own_digit) };
+    let digits = first.into_iter().chain(rest.iter().map(|byte| byte ^ zone)).chain(last);
+    Ok((negative, from_digits(digits)?))
+}
+
+/// A zoned number without its leading blanks, which must be in the same code as its digits.
+fn without_blanks(bytes: &[u8]) -> &[u8] {
+    let blank = if has_ebcdic_digits(bytes) { 0x40 } else { b' ' };
+    &bytes[bytes.iter().take_while(|byte| **byte == blank).count()..]
+}
+
+fn has_ebcdic_digits(bytes: &[u8]) -> bool {
+    !bytes.is_ascii()
+}
+
+/// The two ways in which ASCII files mark a digit as negative.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SignConvention {
+    /// `}` and `J` to `R`: what EBCDIC's signs become when a file is translated.
+    Translated,
+    /// `p` to `y`, as Micro Focus and GnuCOBOL write them.
+    MicroFocus,
+}
+
+impl SignConvention {
+    /// The convention of a valid zoned cell, if it is ASCII and has a minus in one of its digits.
+    pub fn of_negative(cell: &[u8], place: SignPlace) -> Option<Self> {
+        let cell = without_blanks(cell);
+        match if place.leading { cell.first()? } else { cell.last()? } {
+            _ if place.separate => None,
+            b'p'..=b'y' => Some(Self::MicroFocus),
+            sign => ASCII_MINUS.contains(sign).then_some(Self::Translated),
+        }
+    }
 }
 
 /// The digits of `value`, least significant first, without end.
@@ -115,8 +158,15 @@ pub fn write_packed(bytes: &mut [u8], value: Decimal, signed: bool) {
     }
 }
 
-/// Overwrites a zoned field with a value that fits it, in the form of the bytes that it held. A
-/// field that held no number is written in EBCDIC if `is_ebcdic`.
+/// Overwrites a COMP-6 field with a value that fits it and is not negative.
+pub fn write_unsigned_packed(bytes: &mut [u8], value: Decimal) {
+    let mut next_digit = digits_of(value.digits);
+    for byte in bytes.iter_mut().rev() {
+        *byte = next_digit() | next_digit() << 4;
+    }
+}
+
+/// Overwrites a zoned field where no negative value has shown the file's convention.
 pub fn write_zoned(
     bytes: &mut [u8],
     value: Decimal,
@@ -124,10 +174,24 @@ pub fn write_zoned(
     place: SignPlace,
     is_ebcdic: bool,
 ) {
+    write_zoned_as(bytes, value, signed, place, is_ebcdic, None);
+}
+
+/// Overwrites a zoned field with a value that fits it, in the form of the bytes that it held. A
+/// field that held no number is written in EBCDIC if `is_ebcdic`. A negative value in ASCII follows
+/// `convention`, because the positive number that it replaces may be plain digits in either.
+pub fn write_zoned_as(
+    bytes: &mut [u8],
+    value: Decimal,
+    signed: bool,
+    place: SignPlace,
+    is_ebcdic: bool,
+    convention: Option<SignConvention>,
+) {
     let sign_at = if place.leading { 0 } else { bytes.len() - 1 };
     let old = bytes[sign_at];
     let is_ebcdic = match read_zoned(bytes, 0, place) {
-        Ok(Some(_)) => bytes.iter().any(|byte| *byte >= 0x80),
+        Ok(Some(_)) => has_ebcdic_digits(bytes),
         _ => is_ebcdic || old == 0x40,
     };
     let mut next_digit = digits_of(value.digits);
@@ -135,17 +199,15 @@ pub fn write_zoned(
         bytes[at] = if is_ebcdic { 0xf0 } else { 0x30 } | next_digit();
     }
     let (digit, negative) = (bytes[sign_at] & 15, value.is_below_zero());
+    let was_translated = ASCII_PLUS.contains(&old) || ASCII_MINUS.contains(&old);
+    let is_translated = convention.map_or(was_translated, |it| it == SignConvention::Translated);
     bytes[sign_at] = match (is_ebcdic, negative) {
         (true, _) if place.separate => [0x4e, 0x60][usize::from(negative)],
         (false, _) if place.separate => [b'+', b'-'][usize::from(negative)],
         (true, _) => sign_code(value, signed, old >> 4) << 4 | digit,
-        (false, true) if ASCII_PLUS.contains(&old) || ASCII_MINUS.contains(&old) => {
-            ASCII_MINUS[usize::from(digit)]
-        }
+        (false, true) if is_translated => ASCII_MINUS[usize::from(digit)],
         (false, true) => b'p' + digit,
-        (false, false) if ASCII_PLUS.contains(&old) || ASCII_MINUS.contains(&old) => {
-            ASCII_PLUS[usize::from(digit)]
-        }
+        (false, false) if was_translated => ASCII_PLUS[usize::from(digit)],
         (false, false) => b'0' + digit,
     };
 }
@@ -185,9 +247,48 @@ mod tests {
                 assert_eq!(text(read_packed(&bytes, 0)), "invalid");
             }
         }
-        for bytes in [&b"1 2"[..], b" 12", b"1:2", b"\xf11", b"1\xf1", b"\xc1\xf1", b"\xf1\xca"] {
+        for bytes in [&b"1 2"[..], b"12 ", b"1:2", b"\xf11", b"1\xf1", b"\xc1\xf1", b"\xf1\xca"] {
             assert_eq!(text(read_zoned(bytes, 0, SignPlace::default())), "invalid");
         }
+    }
+
+    #[test]
+    fn leading_blanks_are_zeros() {
+        let last = SignPlace::default();
+        let separate = |leading| SignPlace { leading, separate: true };
+        let cases: [(&[u8], SignPlace, &str); 8] = [
+            (b"  12", last, "0.12"),
+            (b"  1K", last, "-0.12"),
+            (b"\x40\x40\xf1\xd2", last, "-0.12"),
+            (b" 12-", separate(false), "-0.12"),
+            (b" -12", separate(true), "-0.12"),
+            (b"   -", separate(false), "invalid"),
+            (b"@@12", last, "invalid"),
+            (b"  \xf1\xf2", last, "invalid"),
+        ];
+        for (bytes, place, expected) in cases {
+            assert_eq!(text(read_zoned(bytes, 2, place)), expected, "{bytes:x?}");
+        }
+    }
+
+    #[test]
+    fn unsigned_packed_has_a_digit_in_every_half_byte() {
+        assert_eq!(text(read_unsigned_packed(b"\x20\x20", 1)), "202.0");
+        assert_eq!(text(read_unsigned_packed(b"\x12\x3c", 0)), "invalid");
+        let mut bytes = [0x99; 3];
+        write_unsigned_packed(&mut bytes, 12_345.into());
+        assert_eq!(bytes, [0x01, 0x23, 0x45]);
+    }
+
+    #[test]
+    fn a_negative_value_takes_the_convention_that_it_is_given() {
+        let place = SignPlace::default();
+        for (negative, expected) in [(b"03}", b"02}"), (b" 3J", b"02}"), (b"03p", b"02p")] {
+            let (mut bytes, convention) = (*b"010", SignConvention::of_negative(negative, place));
+            write_zoned_as(&mut bytes, (-20).into(), true, place, false, convention);
+            assert_eq!(&bytes, expected);
+        }
+        assert_eq!(SignConvention::of_negative(b"03A", place), None);
     }
 
     #[test]

@@ -4,6 +4,7 @@ mod collation;
 pub mod column;
 pub mod decimal;
 mod delimited;
+pub mod edited;
 mod encoding;
 mod field;
 pub mod float;
@@ -23,7 +24,7 @@ mod window;
 pub use column::{Column, Strings, Values};
 pub use decimal::{Decimal, Invalid};
 pub use delimited::Dialect;
-pub use encoding::Encoding;
+pub use encoding::{Encoding, Transcoder};
 pub use field::{
     Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
 };

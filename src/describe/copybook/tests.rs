@@ -200,7 +200,7 @@ fn adapting_changes_only_what_the_machine_decides() {
     let mut copybook = parse(b"5 A PIC 9 COMP. 5 B PIC 9 COMP-5. 5 C COMP-1.").unwrap();
     for (encoding, ibm_floats, expected) in [
         (Encoding::Utf8, false, ["u16be", "u16", "f32"]),
-        (Encoding::Cp500, false, ["u16be", "u16be", "f32be"]),
+        ("cp500".parse().unwrap(), false, ["u16be", "u16be", "f32be"]),
         (Encoding::Cp037, true, ["u16be", "u16be", "ibm32"]),
     ] {
         copybook.adapt(encoding, ibm_floats);
