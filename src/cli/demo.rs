@@ -4,16 +4,17 @@ use std::env;
 use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 
-use super::args::DemoArgs;
-use super::options::Reporting;
-use super::{Status, print, start};
+use super::args::{DemoArgs, Reporting};
+use super::console::{Stream, print};
+use super::jobs::start;
 use crate::size::Size;
 use crate::{Error, Generator, Input, Output, Result, Sort};
 
 /// The file is this many times the budget.
 const BUDGETS: u64 = 8;
 
-pub fn run(args: DemoArgs) -> Result<Status> {
+/// Runs the demo, and says whether its result passed the check.
+pub fn run(args: DemoArgs) -> Result<bool> {
     let folder = args
         .temp_dir
         .or(env::var_os("TMPDIR").filter(|folder| !folder.is_empty()).map(PathBuf::from))
@@ -28,8 +29,11 @@ pub fn run(args: DemoArgs) -> Result<Status> {
         std::io::Seek::rewind(&mut file).map_err(|cause| Error::io("read", cause).in_file(name))?;
         Ok::<_, Error>(Input::path(format!("/dev/fd/{}", file.as_raw_fd())))
     };
-    let (sort, console) =
-        start(Sort::new().memory(args.memory).temp_dir(&folder), &Reporting::default(), false)?;
+    let (sort, console) = start(
+        Sort::new().memory(args.memory).temp_dir(&folder),
+        &Reporting::default(),
+        Stream::None,
+    )?;
     let name = folder.display().to_string();
 
     let records = args.memory.saturating_mul(BUDGETS) / 8;
@@ -51,8 +55,7 @@ pub fn run(args: DemoArgs) -> Result<Status> {
         .inspect(|_| console.clear())?;
     print(format!("  {check}\n"))?;
     if !check.passed() {
-        return Ok(Status::CheckFailed);
+        return Ok(false);
     }
-    print("The files are removed. For your own: extsort --k 3 in.bin out.bin\n")
-        .map(|()| Status::Done)
+    print("The files are removed. For your own: extsort --k 3 in.bin out.bin\n").map(|()| true)
 }

@@ -6,17 +6,59 @@ use clap::{Arg, Command};
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
+use super::args::{JOBS, SORT};
+use super::help::{DESCRIPTION, REFERENCE, Section};
+
 pub fn render(mut root: Command, out: &mut Vec<u8>) -> io::Result<()> {
     root.build();
     let page = Man::new(root.clone());
     page.render_title(out)?;
     page.render_name_section(out)?;
-    Roff::new().control("SH", ["SYNOPSIS"]).to_writer(out)?;
+    titled("Synopsis").to_writer(out)?;
     usage(&root, out)?;
+    description().to_writer(out)?;
+    examples().to_writer(out)?;
     page.render_options_section(out)?;
     root.get_subcommands().try_for_each(|command| section(&root, command, out))?;
-    page.render_extra_section(out)?;
+    REFERENCE.iter().try_for_each(|section| reference(section).to_writer(out))?;
     page.render_version_section(out)
+}
+
+fn titled(title: &str) -> Roff {
+    let mut roff = Roff::new();
+    roff.control("SH", [&*title.to_uppercase()]);
+    roff
+}
+
+fn description() -> Roff {
+    let mut roff = titled("Description");
+    for paragraph in DESCRIPTION {
+        roff.control("PP", []).text([roman(paragraph)]);
+    }
+    roff
+}
+
+fn examples() -> Roff {
+    let mut roff = titled("Examples");
+    for job in [SORT].iter().chain(&JOBS) {
+        roff.control("TP", []).text([roman(format!("{}:", job.about))]).control("nf", []);
+        for example in job.examples {
+            roff.text([bold(*example)]);
+        }
+        roff.control("fi", []);
+    }
+    roff
+}
+
+fn reference(section: &Section) -> Roff {
+    let mut roff = titled(section.title);
+    if !section.text.is_empty() {
+        roff.text([roman(section.text)]);
+    }
+    for (term, meaning) in section.terms {
+        roff.control("TP", []).text([bold(*term)]).text([roman(*meaning)]);
+    }
+    roff
 }
 
 fn usage(command: &Command, out: &mut Vec<u8>) -> io::Result<()> {
@@ -32,10 +74,9 @@ fn usage(command: &Command, out: &mut Vec<u8>) -> io::Result<()> {
 fn section(root: &Command, command: &Command, out: &mut Vec<u8>) -> io::Result<()> {
     let is_shared = |arg: &Arg| {
         let is_same = |it: &Arg| it.get_long() == arg.get_long() && it.get_help() == arg.get_help();
-        root.get_arguments().any(is_same)
+        !arg.is_hide_set() && root.get_arguments().any(|it| !it.is_hide_set() && is_same(it))
     };
-    let heading = format!("extsort {}", command.get_name()).to_uppercase();
-    Roff::new().control("SH", [&*heading]).to_writer(out)?;
+    titled(&format!("extsort {}", command.get_name())).to_writer(out)?;
     usage(command, out)?;
 
     let shared = command.get_arguments().filter(|arg| is_shared(arg)).filter_map(Arg::get_long);

@@ -172,8 +172,7 @@ impl Opt {
         self.uses[verb as usize]
     }
 
-    /// Gives `sort` this option, with `values` as a user would type them. A switch has one value,
-    /// which is empty.
+    /// Gives `sort` this option, with `values` as a user would type them. A switch ignores them.
     ///
     /// # Errors
     /// If a value is not of the option's syntax, or a schema file cannot be loaded.

@@ -98,7 +98,7 @@ options! {
     RIGHT_KEY = joining("right-key").takes("KEY", Text).in_python("right_keys")
         => { right_keys: Vec<String>, fn right_key(key: impl Into<String>) };
 
-    /// Keep the records that match, as in `amount > 0 and cur = 'EUR'`.
+    /// Keep the records that match, as in `"amount > 0"`.
     ///
     /// If it is repeated, a record must match each. In a join it applies to the left input.
     WHERE = shaping("where").takes("EXPR", Expression).common()
