@@ -24,6 +24,7 @@ impl Collation {
     pub fn new(encoding: Encoding, form: TextForm, nocase: bool, unicode: bool) -> Self {
         match (form, encoding, encoding.code_page()) {
             (TextForm::Utf32(endian), ..) => Self::Utf32 { endian, nocase },
+            (TextForm::National, ..) => Self::Utf16 { endian: Endian::Big, nocase },
             (_, Encoding::Utf16(endian), _) => Self::Utf16 { endian, nocase },
             (_, _, None) if nocase => Self::Utf8NoCase,
             (_, _, None) => Self::Bytes(b' '),
@@ -47,6 +48,31 @@ impl Collation {
         }
     }
 
+    /// Appends bytes that order as `cell` does, one for each of its own.
+    #[inline]
+    pub fn append(&self, cell: &[u8], out: &mut Vec<u8>) {
+        if let Self::Bytes(_) = self {
+            return out.extend_from_slice(cell);
+        }
+        let end = out.len() + cell.len();
+        for at in (0..cell.len()).step_by(8) {
+            out.extend_from_slice(&self.word(cell, at).to_be_bytes());
+        }
+        out.truncate(end);
+    }
+
+    /// As `append`, but ASCII in UTF-16 takes one byte, and other units follow the byte 80.
+    #[inline]
+    pub fn append_compactly(&self, cell: &[u8], out: &mut Vec<u8>) {
+        let Self::Utf16 { endian, nocase } = *self else { return self.append(cell, out) };
+        for unit in utf16_units(cell, endian) {
+            match utf16_rank(unit, nocase).to_be_bytes() {
+                [0, low @ ..0x80] => out.push(low),
+                [high, low] => out.extend([0x80, high, low]),
+            }
+        }
+    }
+
     /// The word for the eight bytes of `cell` from `at`, with blanks past its end.
     #[inline]
     pub fn word(&self, cell: &[u8], at: usize) -> u64 {
@@ -64,15 +90,7 @@ impl Collation {
             },
             Self::Utf16 { endian, nocase } => {
                 let units = utf16_units(rest, endian).chain(std::iter::repeat(0x20)).take(4);
-                units.fold(0, |word, unit| {
-                    // Surrogates stand for the highest code points, so they move above all else.
-                    let rank = match upper_if(nocase, unit.into()) {
-                        unit @ 0xd800..0xe000 => unit + 0x2000,
-                        unit @ 0xe000.. => unit - 0x800,
-                        unit => unit,
-                    };
-                    word << 16 | u64::from(rank)
-                })
+                units.fold(0, |word, unit| word << 16 | u64::from(utf16_rank(unit, nocase)))
             }
             Self::Utf32 { endian, nocase } => {
                 let code = |at| {
@@ -82,6 +100,15 @@ impl Collation {
                 u64::from(code(0)) << 32 | u64::from(code(4))
             }
         }
+    }
+}
+
+/// Surrogates stand for the highest code points, so they move above all other units.
+fn utf16_rank(unit: u16, nocase: bool) -> u16 {
+    match upper_if(nocase, unit.into()) as u16 {
+        unit @ 0xd800..0xe000 => unit + 0x2000,
+        unit @ 0xe000.. => unit - 0x800,
+        unit => unit,
     }
 }
 

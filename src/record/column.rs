@@ -74,10 +74,15 @@ impl Strings {
         self.ends.push(self.bytes.len() as u32);
     }
 
+    /// Where a string starts in `bytes`.
+    #[inline]
+    pub fn start(&self, row: usize) -> usize {
+        if row == 0 { 0 } else { self.ends[row - 1] as usize }
+    }
+
     #[inline]
     pub fn get(&self, row: usize) -> &[u8] {
-        let start = if row == 0 { 0 } else { self.ends[row - 1] };
-        &self.bytes[start as usize..self.ends[row] as usize]
+        &self.bytes[self.start(row)..self.ends[row] as usize]
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
@@ -103,12 +108,23 @@ impl Column {
         self.missing.get(row) == Some(&true)
     }
 
+    /// One value of a column of exact numbers, unless it is missing.
+    #[inline]
+    pub fn decimal(&self, row: usize) -> Option<Decimal> {
+        match &self.values {
+            _ if self.is_missing(row) => None,
+            Values::Scaled { digits, scale } => Some(Decimal::scaled(digits[row], *scale)),
+            Values::Decimal(values) => Some(values[row]),
+            _ => None,
+        }
+    }
+
     /// One value, for code that is not worth a loop for each variant.
     pub fn value(&self, row: usize) -> Value<'_> {
         match &self.values {
             _ if self.is_missing(row) => Value::Missing,
             Values::Scaled { digits, scale } => {
-                Value::Decimal(Decimal { scale: *scale, ..i128::from(digits[row]).into() })
+                Value::Decimal(Decimal::scaled(digits[row], *scale))
             }
             Values::Decimal(values) => Value::Decimal(values[row]),
             Values::Float { values, is_single } => {

@@ -32,6 +32,12 @@ pub struct Decimal {
 }
 
 impl Decimal {
+    /// `digits` / 10^`scale`.
+    #[inline]
+    pub fn scaled(digits: i64, scale: i32) -> Self {
+        Self { negative: digits < 0, digits: digits.unsigned_abs().into(), scale }
+    }
+
     pub fn is_below_zero(self) -> bool {
         self.negative && self.digits != 0
     }

@@ -136,12 +136,16 @@ impl Kind {
 
     /// Whether some bytes are no value of this type.
     pub fn can_be_invalid(self) -> bool {
-        matches!(self, Self::Num | Self::Packed { .. } | Self::Zoned { .. } | Self::Edited { .. })
+        self.is_printable() && !matches!(self, Self::Text(_))
+            || matches!(self, Self::Packed { .. } | Self::UnsignedPacked { .. })
     }
 
     /// Whether it is made of characters, so that a line of text can hold it.
     pub fn is_printable(self) -> bool {
-        matches!(self, Self::TEXT | Self::Num | Self::Zoned { .. } | Self::Edited { .. })
+        matches!(self, Self::Text(TextForm::Plain | TextForm::ZeroEnded))
+            || matches!(self, Self::Num | Self::ScaledNum { .. } | Self::Real)
+            || matches!(self, Self::Zoned { .. } | Self::Edited { .. })
+            || matches!(self, Self::Date | Self::Timestamp)
     }
 }
 
@@ -194,6 +198,35 @@ impl Field {
 
     pub fn overlaps(&self, other: &Self) -> bool {
         self.offset < other.end() && other.offset < self.end()
+    }
+
+    /// The decimal places of an exact number, if all its values have the same.
+    pub fn scale(&self) -> Option<i8> {
+        match self.kind {
+            Kind::Int { scale, .. }
+            | Kind::ScaledNum { scale }
+            | Kind::Packed { scale, .. }
+            | Kind::UnsignedPacked { scale }
+            | Kind::Zoned { scale, .. }
+            | Kind::Edited { scale, .. } => Some(scale),
+            Kind::Bits { .. } => Some(0),
+            _ => None,
+        }
+    }
+
+    /// The most digits of a decimal number with a fixed scale, its decimals included.
+    pub fn digits(&self) -> Option<usize> {
+        let digits = match self.kind {
+            Kind::Packed { .. } => 2 * self.len - 1,
+            Kind::UnsignedPacked { .. } => 2 * self.len,
+            Kind::Zoned { sign, .. } => self.len - usize::from(sign.separate),
+            // A point may take one column, and all the decimals be left out after it.
+            Kind::ScaledNum { scale } | Kind::Edited { scale, .. } => {
+                self.len + (scale.max(1) - 1) as usize
+            }
+            _ => return None,
+        };
+        Some(digits.min(MAX_DIGITS))
     }
 
     /// The type as a user would write it.

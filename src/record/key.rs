@@ -20,12 +20,12 @@ use std::sync::Arc;
 use super::collation::Collation;
 use super::decimal::{Decimal, TEN_TO};
 use super::float::FloatFormat;
-use super::value::float_bits;
+use super::value::{bits, float_bits};
 use super::window::Window;
-use super::{Endian, Field, Framing, Kind, Layout, Records, TextForm};
+use super::{Endian, Field, Framing, Kind, Layout, Position, Records, TextForm, Value};
 
-const MISSING: u64 = u64::MAX;
-const ZERO: u64 = 1 << 63;
+pub(super) const MISSING: u64 = u64::MAX;
+pub(super) const ZERO: u64 = 1 << 63;
 
 /// One field of a key, and how it orders.
 #[derive(Clone, Debug)]
@@ -34,14 +34,14 @@ pub struct Part {
     pub descending: bool,
     pub nocase: bool,
     pub unicode: bool,
-    collation: Collation,
+    pub(super) collation: Collation,
 }
 
 /// Names one word of a key.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct WordAt {
-    part: usize,
-    word: usize,
+    pub part: usize,
+    pub word: usize,
 }
 
 impl WordAt {
@@ -64,8 +64,10 @@ impl Part {
         nocase: bool,
         unicode: bool,
     ) -> Self {
+        // Delimited cells order by code point in every encoding.
+        let by_code_point = unicode || field.position == Position::Cell;
         let collation = match field.kind {
-            Kind::Text(form) => Collation::new(layout.encoding, form, nocase, unicode),
+            Kind::Text(form) => Collation::new(layout.encoding, form, nocase, by_code_point),
             _ if nocase || unicode => {
                 Collation::new(layout.encoding, TextForm::Plain, nocase, unicode)
             }
@@ -78,19 +80,50 @@ impl Part {
         if self.descending { u64::MAX } else { 0 }
     }
 
+    /// Whether the words of this part are cheap to read from the record, again and again.
+    fn is_plain(&self, layout: &Layout) -> bool {
+        let field = &self.field;
+        let is_stored_in_order = match field.kind {
+            Kind::Text(form) => form != TextForm::ZeroEnded,
+            Kind::Int { .. } | Kind::Float(_) | Kind::IbmFloat => true,
+            Kind::Bytes | Kind::Bool | Kind::Time { .. } => true,
+            _ => false,
+        };
+        is_stored_in_order && field.position == Position::Fixed && !layout.can_lack(field)
+    }
+
+    /// Whether the words of this part can be computed from the record, however slowly.
+    fn has_words(&self, layout: &Layout) -> bool {
+        let field = &self.field;
+        match field.kind {
+            _ if field.position == Position::Cell => false,
+            Kind::Date | Kind::Timestamp | Kind::Real => true,
+            kind if kind.can_be_invalid() => true,
+            Kind::Bits { .. } => !layout.can_lack(field),
+            _ => self.is_plain(layout),
+        }
+    }
+
+    /// How two cells of this text field order, if ascending.
+    pub fn compare_text(&self, a: &[u8], b: &[u8]) -> Ordering {
+        let places = (0..a.len().max(b.len())).step_by(8);
+        let words = |cell| places.clone().map(move |at| self.collation.word(cell, at));
+        words(a).cmp(words(b))
+    }
+
     /// How many words can tell records apart, if none is longer than `longest`.
     #[inline]
     fn words(&self, layout: &Layout, longest: usize) -> usize {
         let len = self.field.len;
         match self.field.kind {
+            Kind::Bytes if layout.is_whole(&self.field) => longest / 7 + 1,
             Kind::Text(_) | Kind::Bytes if layout.is_lines() => {
                 let widest = if layout.counts_chars() { 4 } else { layout.encoding.unit() };
                 (len * widest).min(longest).div_ceil(8)
             }
-            Kind::Packed { .. } => 1 + usize::from(len > 9),
-            Kind::Zoned { .. } | Kind::Edited { .. } => 1 + usize::from(len > 18),
+            Kind::Date | Kind::Timestamp | Kind::Real => 1,
             Kind::Num => 1 + usize::from(len > 13) + usize::from(len > 32),
-            _ => len.div_ceil(8),
+            _ => self.field.digits().map_or(len.div_ceil(8), |digits| 1 + usize::from(digits > 18)),
         }
     }
 
@@ -100,7 +133,9 @@ impl Part {
         let len = field.len.checked_sub(skipped).filter(|len| *len > 0)?.min(8);
         let (endian, signed) = match (field.kind, &self.collation) {
             (Kind::Int { signed, endian, .. }, _) => (endian, signed && word == 0),
-            (Kind::Text(_) | Kind::Bytes, Collation::Bytes(_)) if !layout.is_lines() => {
+            (Kind::Text(_) | Kind::Bytes, Collation::Bytes(_))
+                if matches!(layout.framing, Framing::Fixed(_)) =>
+            {
                 (Endian::Big, false)
             }
             _ => return None,
@@ -124,18 +159,22 @@ impl Part {
 
     #[inline]
     fn computed_word(&self, layout: &Layout, record: &[u8], word: usize) -> u64 {
-        let (field, cell) = (&self.field, layout.cell(record, &self.field));
+        let field = &self.field;
+        let Ok(Some(cell)) = layout.locate(record, field) else { return MISSING };
         let ascending = match field.kind {
-            Kind::Text(_) | Kind::Bytes => Some(self.collation.word(cell, 8 * word)),
-            Kind::Bool => Some((cell[0] != 0).into()),
-            Kind::Float(_) | Kind::IbmFloat => {
-                float_word(FloatFormat::of(field), float_bits(cell, field))
+            Kind::Bytes if layout.is_whole(field) => {
+                // Seven bytes, and then how many are left, so that a shorter record comes first.
+                let rest = cell.get(7 * word..).unwrap_or_default();
+                let bytes = self.collation.word(cell, 7 * word);
+                let kept = !(u64::MAX >> (8 * rest.len().min(7)));
+                Some(bytes & kept | rest.len().min(8) as u64)
             }
-            Kind::Time { endian, .. } => {
-                // Ascending, the greatest tick steps down to make room for the missing value.
-                let tick = endian.read(cell) as u64 ^ ZERO;
-                (tick != 0).then(|| tick - u64::from(!self.descending))
-            }
+            kind if !kind.can_be_invalid() => return self.cell_word(cell, word),
+            Kind::Date | Kind::Timestamp | Kind::Real => match layout.value_of(cell, field) {
+                Ok(Value::Instant(ticks, _)) => Some(ticks as u64 ^ ZERO),
+                Ok(Value::Float { value, .. }) => Some(real_word(value)),
+                _ => None,
+            },
             _ => layout.decimal(cell, field).ok().flatten().map(|value| match field.kind {
                 Kind::Num => num_word(value, word),
                 _ if self.words(layout, 0) == 1 => around_zero(value.negative, value.digits as u64),
@@ -152,6 +191,32 @@ impl Part {
         ascending.map_or(MISSING, |word| word ^ self.flip())
     }
 
+    /// One word of a binary number, of bytes or of padded text. Its first bytes are the ones in use.
+    #[inline]
+    pub(super) fn cell_word(&self, cell: &[u8], word: usize) -> u64 {
+        let field = &self.field;
+        let of_integer = |value: u128| (value << (128 - 8 * field.len) >> (64 - 64 * word)) as u64;
+        let ascending = match field.kind {
+            Kind::Int { signed, endian, .. } => {
+                Some(of_integer(endian.read(cell) ^ u128::from(signed) << (8 * field.len - 1)))
+            }
+            Kind::Bits { endian, low, high } => {
+                Some(of_integer(bits(endian.read(cell), low, high)))
+            }
+            Kind::Bool => Some(u64::from(cell[0] != 0) << 56),
+            Kind::Float(_) | Kind::IbmFloat => {
+                float_word(FloatFormat::of(field), float_bits(cell, field))
+            }
+            Kind::Time { endian, .. } => {
+                // Ascending, the greatest tick steps down to make room for the missing value.
+                let tick = endian.read(cell) as u64 ^ ZERO;
+                (tick != 0).then(|| tick - u64::from(!self.descending))
+            }
+            _ => Some(self.collation.word(cell, 8 * word)),
+        };
+        ascending.map_or(MISSING, |word| word ^ self.flip())
+    }
+
     /// How many words, from `word` on, are plain bytes that two records share.
     #[inline]
     fn same_words(&self, layout: &Layout, a: &[u8], b: &[u8], word: usize) -> usize {
@@ -159,6 +224,9 @@ impl Part {
         else {
             return 0;
         };
+        if layout.is_whole(&self.field) {
+            return 0;
+        }
         let [a, b] = [a, b].map(|record| layout.cell(record, &self.field).as_chunks::<8>().0);
         a.iter().zip(b).skip(word).take_while(|(a, b)| a == b).count()
     }
@@ -224,7 +292,14 @@ fn around_zero(negative: bool, magnitude: u64) -> u64 {
 
 #[inline(always)]
 fn float_word(format: FloatFormat, bits: u64) -> Option<u64> {
-    Some(around_zero(bits & format.sign_bit() != 0, format.magnitude(bits)?))
+    let magnitude = format.magnitude(bits)? << format.sign_bit().leading_zeros();
+    Some(around_zero(bits & format.sign_bit() != 0, magnitude))
+}
+
+/// The word of a float that is not NaN.
+#[inline]
+pub(super) fn real_word(value: f64) -> u64 {
+    around_zero(value < 0.0, value.abs().to_bits())
 }
 
 fn num_word(value: Decimal, word: usize) -> u64 {
@@ -246,6 +321,16 @@ fn num_word(value: Decimal, word: usize) -> u64 {
 }
 
 impl Key {
+    /// Whether the key is best read in place, word by word. Any other must be normalised.
+    pub fn is_plain(&self) -> bool {
+        self.parts.iter().all(|part| part.is_plain(&self.layout))
+    }
+
+    /// Whether the methods below work for this key. They do for every plain one.
+    pub fn has_words(&self) -> bool {
+        self.parts.iter().all(|part| part.has_words(&self.layout))
+    }
+
     /// The first word from `at` on that can tell apart records of up to `longest` bytes.
     #[inline]
     pub fn word_from(&self, mut at: WordAt, longest: usize) -> Option<WordAt> {
@@ -280,7 +365,7 @@ impl Key {
     #[inline]
     pub fn has_same_bytes(&self, from: WordAt, a: &[u8], b: &[u8]) -> bool {
         let mut fields = self.parts.iter().skip(from.part).map(|part| &part.field);
-        fields.all(|field| self.layout.cell(a, field) == self.layout.cell(b, field))
+        fields.all(|field| self.layout.locate(a, field) == self.layout.locate(b, field))
     }
 
     #[inline]

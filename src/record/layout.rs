@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::encoding::utf16_units;
-use super::{Encoding, Field, Framing, Kind, MAX_RECORD};
+use super::{
+    Condition, Encoding, Endian, Field, Framing, Invalid, Kind, MAX_RECORD, Position, TextForm,
+};
 
 #[derive(Debug)]
 pub struct Layout {
@@ -12,6 +14,7 @@ pub struct Layout {
     /// UTF-8 also stands for "not stated", which orders by bytes too.
     pub encoding: Encoding,
     pub fields: Vec<Field>,
+    pub conditions: Vec<Condition>,
     pub decimal_comma: bool,
     /// Whether the columns of a line count characters. The reader may set it on the way, before it
     /// hands on the first line for which that makes a difference.
@@ -20,11 +23,23 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(framing: Framing, encoding: Encoding, fields: Vec<Field>) -> Self {
-        Self { framing, encoding, fields, decimal_comma: false, counts_chars: false.into() }
+        Self {
+            framing,
+            encoding,
+            fields,
+            conditions: Vec::new(),
+            decimal_comma: false,
+            counts_chars: false.into(),
+        }
     }
 
     pub fn is_lines(&self) -> bool {
         matches!(self.framing, Framing::Lines(_))
+    }
+
+    /// Whether each record follows its length.
+    pub fn is_prefixed(&self) -> bool {
+        !matches!(self.framing, Framing::Fixed(_) | Framing::Lines(_))
     }
 
     pub fn count_chars(&self, counts: bool) {
@@ -40,20 +55,73 @@ impl Layout {
     pub fn whole_record(&self) -> Field {
         match self.framing {
             Framing::Fixed(size) => Field::new("record", 0, size, Kind::Bytes),
-            Framing::Lines(_) => Field::new("line", 0, MAX_RECORD, Kind::TEXT),
+            _ if self.is_prefixed() => Field::new("record", 0, MAX_RECORD, Kind::Bytes),
+            _ => Field::new("line", 0, MAX_RECORD, Kind::TEXT),
         }
     }
 
-    /// The bytes of `field`. A short line gives fewer than the field is long.
+    /// A record without its line end or its length.
+    #[inline]
+    pub fn body<'a>(&self, record: &'a [u8]) -> &'a [u8] {
+        match self.framing {
+            Framing::Lines(ends) => ends.body(record),
+            _ => record,
+        }
+    }
+
+    /// Whether `field` is as long as its data, and has no padding: a delimited cell, or all of a
+    /// record with a length.
+    pub fn is_whole(&self, field: &Field) -> bool {
+        field.position == Position::Cell || self.is_prefixed() && field.len == MAX_RECORD
+    }
+
+    /// Whether some records may not have `field` at all.
+    pub fn can_lack(&self, field: &Field) -> bool {
+        matches!(field.position, Position::Varying(_))
+            || self.is_prefixed() && !self.is_whole(field)
+    }
+
+    /// Whether `field` can be invalid, other than as text that is not of the encoding.
+    pub fn can_be_invalid(&self, field: &Field) -> bool {
+        field.kind.can_be_invalid() || matches!(field.position, Position::Varying(_))
+    }
+
+    /// The encoding of text in any `form` but UTF-32.
+    pub fn encoding_of(&self, form: TextForm) -> Encoding {
+        if form == TextForm::National { Encoding::Utf16(Endian::Big) } else { self.encoding }
+    }
+
+    /// The characters of `cell` before the first zero.
+    pub fn c_string<'a>(&self, cell: &'a [u8]) -> &'a [u8] {
+        let end = match self.encoding.unit() {
+            1 => memchr::memchr(0, cell),
+            _ => cell.chunks(2).position(|unit| unit == [0, 0]).map(|at| 2 * at),
+        };
+        &cell[..end.unwrap_or(cell.len())]
+    }
+
+    /// The bytes of `field`, or `None` if the record does not have it. Text that is cut short has
+    /// fewer than the field is long. It fails if a table's count before the field is invalid.
+    #[inline]
+    pub fn locate<'a>(&self, record: &'a [u8], field: &Field) -> Result<Option<&'a [u8]>, Invalid> {
+        let offset = match &field.position {
+            Position::Varying(varying) => varying.offset(self, record, field)?,
+            _ => Some(field.offset),
+        };
+        let (body, Some(offset)) = (self.body(record), offset) else { return Ok(None) };
+        Ok(match self.framing {
+            Framing::Lines(_) => Some(&body[self.place_of_columns(body, offset, field.len)]),
+            _ => body.get(offset..offset + field.len).or_else(|| {
+                let is_cut_short = matches!(field.kind, Kind::Text(_)) && offset < body.len();
+                (is_cut_short || self.is_whole(field)).then(|| &body[offset.min(body.len())..])
+            }),
+        })
+    }
+
+    /// The bytes of `field`, which are none if the record does not have it.
     #[inline]
     pub fn cell<'a>(&self, record: &'a [u8], field: &Field) -> &'a [u8] {
-        match self.framing {
-            Framing::Fixed(_) => &record[field.offset..field.end()],
-            Framing::Lines(ends) => {
-                let body = ends.body(record);
-                &body[self.place_in_line(body, field)]
-            }
-        }
+        self.locate(record, field).ok().flatten().unwrap_or_default()
     }
 
     /// Puts `cell`, which is as wide as `field`, into `record`. A short line grows as it must.
@@ -71,19 +139,21 @@ impl Layout {
         record.extend(ending);
     }
 
+    /// The bytes that `field` takes in a line.
     #[inline]
-    fn place_in_line(&self, body: &[u8], field: &Field) -> Range<usize> {
-        let unit = self.encoding.unit();
-        let in_units = (field.offset * unit).min(body.len())..(field.end() * unit).min(body.len());
-        if !self.counts_chars()
-            || field.len == MAX_RECORD
-            || !self.has_wide_chars(body, field.end())
-        {
-            return in_units;
+    pub(super) fn place_in_line(&self, body: &[u8], field: &Field) -> Range<usize> {
+        self.place_of_columns(body, field.offset, field.len)
+    }
+
+    #[inline]
+    fn place_of_columns(&self, body: &[u8], first: usize, count: usize) -> Range<usize> {
+        let (unit, end) = (self.encoding.unit(), first + count);
+        if !self.counts_chars() || count == MAX_RECORD || !self.has_wide_chars(body, end) {
+            return (first * unit).min(body.len())..(end * unit).min(body.len());
         }
-        let mut starts = self.char_starts(body).skip(field.offset);
+        let mut starts = self.char_starts(body).skip(first);
         let start = starts.next().unwrap_or(body.len());
-        start..starts.nth(field.len - 1).unwrap_or(body.len())
+        start..starts.nth(count - 1).unwrap_or(body.len())
     }
 
     /// Whether a character of several units starts in the first `columns` of a line.

@@ -2,13 +2,16 @@
 
 mod collation;
 pub mod column;
+mod condition;
 pub mod decimal;
+pub mod decode;
 mod delimited;
 pub mod edited;
 mod encoding;
 mod field;
 pub mod float;
 mod key;
+mod key_bytes;
 mod layout;
 pub mod mainframe;
 pub mod number;
@@ -22,6 +25,7 @@ pub mod value;
 mod window;
 
 pub use column::{Column, Strings, Values};
+pub use condition::{Condition, Constant};
 pub use decimal::{Decimal, Invalid};
 pub use delimited::Dialect;
 pub use encoding::{Encoding, Transcoder};
@@ -29,8 +33,9 @@ pub use field::{
     Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
 };
 pub use key::{Key, Part, WordAt};
+pub use key_bytes::KeyEncoder;
 pub use layout::Layout;
 pub use prefixed::Prefix;
 pub use records::{Framing, LineEnds, Records};
-pub use rows::Rows;
+pub use rows::{Cells, Rows};
 pub use value::Value;

@@ -1,11 +1,26 @@
-//! A batch of records whose fields are decoded a column at a time.
+//! A batch of records whose fields are located and decoded a column at a time.
 
-use super::{Column, Decimal, Field, Kind, Layout, Strings, Value, Values};
+use super::{Column, Field, Framing, Invalid, Kind, Layout, Position, decode};
 
 /// About a thousand records as they were read, with their line ends or length prefixes.
 pub struct Rows<'a> {
     pub layout: &'a Layout,
     records: Vec<&'a [u8]>,
+    /// The records without their line ends or prefixes. Fixed records need no such list.
+    bodies: Vec<&'a [u8]>,
+    /// Whether each line has characters of several units, which move its later columns. It is
+    /// empty if none has.
+    is_wide: Vec<bool>,
+    /// Where `check` decodes the values that nobody asked for.
+    spare: Column,
+}
+
+/// The bytes of one field in many rows.
+pub struct Cells<'a> {
+    /// `None` where the record does not have the field.
+    pub bytes: Vec<Option<&'a [u8]>>,
+    /// The rows in which the field cannot be found, as a table's count is invalid.
+    pub unplaced: Vec<u32>,
 }
 
 impl<'a> Rows<'a> {
@@ -13,13 +28,24 @@ impl<'a> Rows<'a> {
     pub const BATCH: usize = 1024;
 
     pub fn new(layout: &'a Layout) -> Self {
-        Self { layout, records: Vec::new() }
+        let (records, bodies, is_wide, spare) = Default::default();
+        Self { layout, records, bodies, is_wide, spare }
     }
 
     /// Starts on another batch.
     pub fn fill(&mut self, records: impl Iterator<Item = &'a [u8]>) {
+        let layout = self.layout;
         self.records.clear();
         self.records.extend(records);
+        self.bodies.clear();
+        if !matches!(layout.framing, Framing::Fixed(_)) {
+            self.bodies.extend(self.records.iter().map(|record| layout.body(record)));
+        }
+        self.is_wide.clear();
+        let is_wide = |body: &&[u8]| layout.has_wide_chars(body, body.len());
+        if layout.counts_chars() && self.bodies.iter().any(is_wide) {
+            self.is_wide.extend(self.bodies.iter().map(is_wide));
+        }
     }
 
     pub fn records(&self) -> &[&'a [u8]] {
@@ -28,42 +54,78 @@ impl<'a> Rows<'a> {
 
     /// Keeps only the rows `kept`, which ascend.
     pub fn keep(&mut self, kept: &[u32]) {
-        self.records = kept.iter().map(|row| self.records[*row as usize]).collect();
+        if kept.len() < self.records.len() {
+            keep(&mut self.records, kept);
+            keep(&mut self.bodies, kept);
+            keep(&mut self.is_wide, kept);
+        }
+    }
+
+    /// Finds `field` in every row.
+    pub fn cells(&mut self, field: &Field) -> Cells<'_> {
+        self.cells_of(field, 0..self.records.len())
+    }
+
+    /// Finds `field` in some `rows`. The result numbers them from 0.
+    pub fn cells_of(&mut self, field: &Field, rows: impl Iterator<Item = usize>) -> Cells<'_> {
+        let (layout, mut unplaced) = (self.layout, Vec::new());
+        let bytes = match (&field.position, layout.framing) {
+            (Position::Fixed, Framing::Fixed(_)) => {
+                let place = field.offset..field.end();
+                rows.map(|row| Some(&self.records[row][place.clone()])).collect()
+            }
+            (Position::Fixed, Framing::Lines(_)) => {
+                let unit = layout.encoding.unit();
+                let (start, end) = (field.offset * unit, field.end() * unit);
+                rows.map(|row| match self.bodies[row] {
+                    body if self.is_wide.get(row) == Some(&true) => {
+                        Some(&body[layout.place_in_line(body, field)])
+                    }
+                    body => Some(&body[start.min(body.len())..end.min(body.len())]),
+                })
+                .collect()
+            }
+            _ => (0..)
+                .zip(rows)
+                .map(|(at, row)| {
+                    layout.locate(self.records[row], field).unwrap_or_else(|Invalid| {
+                        unplaced.push(at);
+                        None
+                    })
+                })
+                .collect(),
+        };
+        Cells { bytes, unplaced }
     }
 
     /// Decodes `field` of every row into `column`, whose memory is reused.
     pub fn decode(&mut self, field: &Field, column: &mut Column) {
-        let values = match field.kind {
-            Kind::Bytes => Values::Bytes(Strings::default()),
-            Kind::Text(_) => Values::Text(Strings::default()),
-            Kind::Bool => Values::Bool(Vec::new()),
-            Kind::Float(_) => Values::Float { values: Vec::new(), is_single: field.len < 8 },
-            Kind::IbmFloat => Values::Float { values: Vec::new(), is_single: false },
-            Kind::Time { unit, is_instant: true, .. } if unit.resolution().is_some() => {
-                Values::Instant { ticks: Vec::new(), unit }
-            }
-            _ => Values::Decimal(Vec::new()),
+        let layout = self.layout;
+        decode::column(layout, field, &self.cells(field), column);
+    }
+
+    /// Lists the rows whose `field` is invalid, in place of what `invalid` held.
+    pub fn check(&mut self, field: &Field, invalid: &mut Vec<u32>) {
+        let (layout, mut spare) = (self.layout, std::mem::take(&mut self.spare));
+        let cells = self.cells(field);
+        let is_surely_valid = match field.kind {
+            Kind::Text(form) => decode::is_surely_text(layout.encoding_of(form), form, &cells),
+            kind => !kind.can_be_invalid(),
         };
-        *column = Column { values, ..Column::default() };
-        for (row, record) in (0..).zip(&self.records) {
-            let value = self.layout.value(record, field).inspect_err(|_| column.invalid.push(row));
-            let value = value.unwrap_or(Value::Missing);
-            column.missing.push(value == Value::Missing);
-            match (&mut column.values, value) {
-                (Values::Decimal(values), Value::Decimal(value)) => values.push(value),
-                (Values::Decimal(values), _) => values.push(Decimal::default()),
-                (Values::Float { values, .. }, Value::Float { value, .. }) => values.push(value),
-                (Values::Float { values, .. }, _) => values.push(0.0),
-                (Values::Bool(values), value) => values.push(value == Value::Bool(true)),
-                (Values::Instant { ticks, .. }, Value::Instant(tick, _)) => ticks.push(tick),
-                (
-                    Values::Instant { ticks: values, .. } | Values::Scaled { digits: values, .. },
-                    _,
-                ) => values.push(0),
-                (Values::Text(strings), Value::Text(text)) => strings.push(text.as_bytes()),
-                (Values::Bytes(strings), Value::Bytes(bytes)) => strings.push(bytes),
-                (Values::Text(strings) | Values::Bytes(strings), _) => strings.end_string(),
-            }
+        if is_surely_valid {
+            invalid.clone_from(&cells.unplaced);
+        } else {
+            decode::column(layout, field, &cells, &mut spare);
+            invalid.clone_from(&spare.invalid);
         }
+        self.spare = spare;
+    }
+}
+
+/// Keeps the items `kept`, which ascend, of a list that is in use.
+fn keep<T: Copy>(items: &mut Vec<T>, kept: &[u32]) {
+    if !items.is_empty() {
+        kept.iter().enumerate().for_each(|(to, from)| items[to] = items[*from as usize]);
+        items.truncate(kept.len());
     }
 }

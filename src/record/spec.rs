@@ -1,7 +1,9 @@
 //! Fields and keys as users write them: `8:f64`, `0:10`, `13-20:num`, `amount:desc`.
 
 use super::Framing;
-use super::{Endian, Field, Kind, Layout, MAX_DIGITS, MAX_RECORD, Part, SignPlace};
+use super::{
+    Condition, Endian, Field, Kind, Layout, MAX_DIGITS, MAX_RECORD, Part, Position, SignPlace,
+};
 use crate::error::{Error, Result, nearest, quoted};
 
 pub const MAX_KEYS: usize = 256;
@@ -264,6 +266,33 @@ impl Layout {
             })
             .ok_or_else(|| self.unknown(name)),
         }
+    }
+
+    /// The condition that `name` stands for, unless it is a field's name or nobody's.
+    pub fn condition(&self, name: &str) -> Result<Option<&Condition>> {
+        let wanted = plain_name(name);
+        let named = self.conditions.iter().filter(|it| plain_name(&it.name) == wanted);
+        match named.collect::<Vec<_>>()[..] {
+            [] => Ok(None),
+            _ if self.named(name).is_ok() => Ok(None),
+            [only] => Ok(Some(only)),
+            [first, ..] => {
+                Err(Error::usage(format!("several conditions are named {}", quoted(name))).remedy(
+                    format!("compare the field that you mean, such as {}", first.field.name),
+                ))
+            }
+        }
+    }
+
+    /// `field` as a total or a comparison with a number reads it: a column of text becomes `num`.
+    pub fn as_number(&self, field: &Field) -> Field {
+        let is_text_column = field.position == Position::Cell && field.kind == Kind::TEXT;
+        Field { kind: if is_text_column { Kind::Num } else { field.kind }, ..field.clone() }
+    }
+
+    /// The field's name that `name` is most likely a misspelling of.
+    pub fn nearest_name(&self, name: &str) -> Option<&str> {
+        nearest(name, self.fields.iter().map(|field| &*field.name))
     }
 
     fn unknown(&self, name: &str) -> Error {

@@ -33,6 +33,12 @@ pub struct TimeUnit {
 }
 
 impl TimeUnit {
+    /// The unit of a `date`.
+    pub const DAYS: Self = Self { multiple: 1, base: 4 };
+
+    /// The unit of a `timestamp`.
+    pub const MICROSECONDS: Self = Self { multiple: 1, base: 9 };
+
     /// The empty text is NumPy's generic unit.
     pub fn parse(text: &str) -> Option<Self> {
         let name = text.trim_start_matches(|c: char| c.is_ascii_digit());
@@ -50,6 +56,12 @@ impl TimeUnit {
         }
     }
 
+    /// The nanoseconds in a tick, if all ticks are equally long.
+    pub fn tick(self) -> Option<i128> {
+        let nanoseconds = UNITS[usize::from(self.base)].1;
+        (nanoseconds > 0).then(|| nanoseconds * i128::from(self.multiple))
+    }
+
     /// A number of nanoseconds that divides every tick, if the unit can be put on a calendar.
     pub fn resolution(self) -> Option<i128> {
         let nanoseconds = UNITS[usize::from(self.base)].1;
@@ -59,7 +71,7 @@ impl TimeUnit {
     /// Nanoseconds from the start of 1970 to the instant `ticks`.
     pub fn nanoseconds(self, ticks: i64) -> Option<i128> {
         let Some(months) = self.months() else {
-            return (self.resolution()? * i128::from(self.multiple)).checked_mul(ticks.into());
+            return self.tick()?.checked_mul(ticks.into());
         };
         let distance = Months::new(ticks.checked_mul(months)?.unsigned_abs().try_into().ok()?);
         let epoch = DateTime::UNIX_EPOCH;

@@ -27,7 +27,11 @@ pub enum Value<'a> {
 
 impl Layout {
     pub fn value<'a>(&self, record: &'a [u8], field: &Field) -> Result<Value<'a>, Invalid> {
-        let cell = self.cell(record, field);
+        self.locate(record, field)?.map_or(Ok(Value::Missing), |cell| self.value_of(cell, field))
+    }
+
+    /// The value in the bytes of `field`. The column decoders give the same, faster.
+    pub fn value_of<'a>(&self, cell: &'a [u8], field: &Field) -> Result<Value<'a>, Invalid> {
         Ok(match field.kind {
             Kind::Bytes => Value::Bytes(cell),
             Kind::Bool => Value::Bool(cell[0] != 0),
@@ -48,10 +52,7 @@ impl Layout {
 
     #[inline]
     pub fn is_valid(&self, record: &[u8], field: &Field) -> bool {
-        match field.kind.can_be_invalid() {
-            true => self.decimal(self.cell(record, field), field).is_ok(),
-            false => self.value(record, field).is_ok(),
-        }
+        self.value(record, field).is_ok()
     }
 
     /// The number in a cell of any exact numeric type.
@@ -131,6 +132,12 @@ impl Layout {
         ))
         .remedy(format!("{remedy}, or give --invalid last to treat such fields as missing"))
     }
+}
+
+/// The bits `low` to `high` of `value`, counted from the least significant.
+#[inline]
+pub fn bits(value: u128, low: u8, high: u8) -> u128 {
+    value << (127 - high) >> (127 - high + low)
 }
 
 #[inline]

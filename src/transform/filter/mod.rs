@@ -1,6 +1,8 @@
-//! `--where`: keeps the records that match an expression.
+//! Keeps the records that match an expression, a batch at a time.
 
+mod bounds;
 mod comparison;
+mod domain;
 mod parse;
 mod token;
 
@@ -8,29 +10,51 @@ use std::sync::Arc;
 
 use super::Filter;
 use crate::error::{Error, Result};
-use crate::record::{Field, Layout, Records};
+use crate::record::{Field, Layout, Records, Rows};
 use comparison::Test;
+use parse::Uses;
 
 pub struct Where {
     layout: Arc<Layout>,
-    condition: Condition,
+    expression: Expression,
     invalid_is_missing: bool,
     /// The fields that it reads.
     pub fields: Vec<Field>,
+    compared_with_text: Option<usize>,
 }
 
-enum Condition {
-    All(Vec<Condition>),
-    Any(Vec<Condition>),
+/// Tests joined by `and` and `or`. The parser has pushed each `not` down into the tests.
+enum Expression {
+    All(Vec<Expression>),
+    Any(Vec<Expression>),
     Test(Box<Test>),
 }
 
-impl Condition {
+impl Expression {
     fn join(mut parts: Vec<Self>, needs_all: bool) -> Self {
         match (parts.len(), needs_all) {
             (1, _) => parts.remove(0),
             (_, true) => Self::All(parts),
             (_, false) => Self::Any(parts),
+        }
+    }
+
+    /// Each part sees only the rows that those to its left have not decided. So a test of a
+    /// record's type shields the fields of other types.
+    fn retain(&self, rows: &mut Rows, kept: &mut Vec<u32>, invalid: &mut Vec<(u32, usize)>) {
+        match self {
+            _ if kept.is_empty() => {}
+            Self::Test(test) => test.retain(rows, kept, invalid),
+            Self::All(parts) => parts.iter().for_each(|part| part.retain(rows, kept, invalid)),
+            Self::Any(parts) => {
+                let mut undecided = kept.clone();
+                for part in parts {
+                    let mut matching = undecided.clone();
+                    part.retain(rows, &mut matching, invalid);
+                    remove(&mut undecided, &matching);
+                }
+                remove(kept, &undecided);
+            }
         }
     }
 }
@@ -42,42 +66,31 @@ impl Where {
         layout: &Arc<Layout>,
         invalid_is_missing: bool,
     ) -> Result<Self> {
-        let parsed = expressions.iter().map(|expression| parse::parse(expression, layout));
-        let (conditions, fields): (Vec<_>, Vec<_>) = parsed.collect::<Result<_>>()?;
+        let mut uses = Uses::default();
+        let parsed = expressions.iter().map(|text| parse::parse(text, layout, &mut uses));
+        let expression = Expression::All(parsed.collect::<Result<_>>()?);
+        let Uses { fields, compared_with_text } = uses;
         Ok(Self {
             layout: layout.clone(),
-            condition: Condition::All(conditions),
+            expression,
             invalid_is_missing,
-            fields: fields.concat(),
+            fields,
+            compared_with_text,
         })
     }
 
-    /// Each part sees only the records that those to its left have not decided. So a test of a
-    /// record's type shields the fields of other types.
-    fn narrow(
-        &self,
-        condition: &Condition,
-        records: &Records,
-        ids: &mut Vec<u32>,
-    ) -> Result<(), (u32, Error)> {
-        match condition {
-            Condition::Test(test) => {
-                test.retain(&self.layout, self.invalid_is_missing, records, ids)
-            }
-            Condition::All(parts) => {
-                parts.iter().try_for_each(|part| self.narrow(part, records, ids))
-            }
-            Condition::Any(parts) => {
-                let mut undecided = ids.clone();
-                for part in parts {
-                    let mut matching = undecided.clone();
-                    self.narrow(part, records, &mut matching)?;
-                    remove(&mut undecided, &matching);
-                }
-                remove(ids, &undecided);
-                Ok(())
-            }
-        }
+    /// Narrows the ascending row numbers `kept` to those that match. An invalid field counts as
+    /// missing, and `invalid` is replaced by the row and the place in `fields` of each, in order.
+    pub fn retain(&self, rows: &mut Rows, kept: &mut Vec<u32>, invalid: &mut Vec<(u32, usize)>) {
+        invalid.clear();
+        self.expression.retain(rows, kept, invalid);
+        invalid.sort_unstable();
+        invalid.dedup();
+    }
+
+    /// A field that is compared with a text constant, so that the result depends on the encoding.
+    pub fn compares_text(&self) -> Option<&Field> {
+        self.compared_with_text.map(|index| &self.fields[index])
     }
 }
 
@@ -89,7 +102,19 @@ fn remove(ids: &mut Vec<u32>, subset: &[u32]) {
 
 impl Filter for Where {
     fn retain(&self, records: &Records, ids: &mut Vec<u32>) -> Result<(), (u32, Error)> {
-        self.narrow(&self.condition, records, ids)
+        let (mut rows, mut invalid, mut all_kept) = (Rows::new(&self.layout), vec![], vec![]);
+        for batch in ids.chunks(Rows::BATCH) {
+            let mut kept = (0..batch.len() as u32).collect();
+            rows.fill(batch.iter().map(|id| records.get(*id as usize)));
+            self.retain(&mut rows, &mut kept, &mut invalid);
+            if let Some(&(row, index)) = invalid.first().filter(|_| !self.invalid_is_missing) {
+                let error = self.layout.invalid(rows.records()[row as usize], &self.fields[index]);
+                return Err((batch[row as usize], error));
+            }
+            all_kept.extend(kept.iter().map(|row| batch[*row as usize]));
+        }
+        *ids = all_kept;
+        Ok(())
     }
 }
 
@@ -117,8 +142,7 @@ mod tests {
         }
         let (bytes, mut ids) = (RECORDS.map(|record| *record).concat(), vec![0, 1, 2, 3]);
         let filter = Where::new(&[expression.into()], &layout.into(), false)?;
-        filter
-            .retain(&Records::new(Framing::Fixed(12), &bytes, 4, &[]), &mut ids)
+        Filter::retain(&filter, &Records::new(Framing::Fixed(12), &bytes, 4, &[]), &mut ids)
             .map_err(|(_, error)| error)?;
         Ok(ids)
     }

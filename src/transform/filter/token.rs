@@ -11,6 +11,9 @@ pub struct Relation([bool; 3]);
 impl Relation {
     pub const EQUAL: Self = Self([false, true, false]);
 
+    pub const AT_LEAST: Self = Self([false, true, true]);
+    pub const AT_MOST: Self = Self([true, true, false]);
+
     #[inline]
     pub fn holds(self, order: Ordering) -> bool {
         self.0[(order as i8 + 1) as usize]
@@ -104,6 +107,9 @@ impl<'a> Tokens<'a> {
         self.start = self.text.len() - rest.len();
         let (next, len) = match rest.as_bytes() {
             [] => (Token::End, 0),
+            [b'&', b'&', ..] => (Token::Word("and"), 2),
+            [b'|', b'|', ..] => (Token::Word("or"), 2),
+            [b'!', after @ ..] if !after.starts_with(b"=") => (Token::Word("not"), 1),
             [b'(', ..] => (Token::Open, 1),
             [b')', ..] => (Token::Close, 1),
             [b',', ..] => (Token::Comma, 1),
@@ -118,10 +124,7 @@ impl<'a> Tokens<'a> {
             }
             _ => match RELATIONS.iter().find(|(symbol, _)| rest.starts_with(symbol)) {
                 Some((symbol, holds)) => (Token::Relation(Relation(*holds)), symbol.len()),
-                None => match word_len(rest) {
-                    0 => return Err(self.expected("!=")),
-                    len => (Token::Word(&rest[..len]), len),
-                },
+                None => (Token::Word(&rest[..word_len(rest)]), word_len(rest)),
             },
         };
         self.end = self.start + len;
@@ -155,8 +158,16 @@ fn hex(digits: &str) -> Option<Vec<u8>> {
 
 /// The length of the word at the start of `rest`, with any subscripts such as `(1,2)`.
 fn word_len(rest: &str) -> usize {
-    let len =
-        rest.find(|c: char| c.is_whitespace() || "()<>=!,'\"`".contains(c)).unwrap_or(rest.len());
+    let ends_word = |(at, c): &(usize, char)| {
+        c.is_whitespace()
+            || "()<>=!,'\"`".contains(*c)
+            || ["&&", "||"].iter().any(|sign| rest[*at..].starts_with(sign))
+    };
+    let len = rest.char_indices().find(ends_word).map_or(rest.len(), |(at, _)| at);
+    // The spelling of a date runs to its closing bracket, whatever it holds.
+    if let (true, Some(spelling)) = (rest[len..].starts_with("(%"), rest[len..].find(')')) {
+        return len + spelling + 1;
+    }
     let inside = rest[len..]
         .strip_prefix('(')
         .map(|inside| inside.trim_start_matches(|c: char| c.is_ascii_digit() || c == ','));
