@@ -54,7 +54,7 @@ pub use job::{CheckReport, Forecast, Generator, Report, SortedRecords, Sorter, S
 pub use leapfrog::{Kernel, Leapfrog};
 pub use options::{Join, Schema, Sort};
 pub use pattern::Pattern;
-pub use size::parse_size;
+pub use storage::limits::parse_size;
 pub use storage::{Cancel, Input, Output};
 pub use transform::Keep;
 pub use write::Format;

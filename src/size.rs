@@ -3,29 +3,17 @@
 use std::fmt;
 
 use crate::error::{Error, Result, quoted};
-use crate::storage::limits;
 
 const UNITS: [&str; 6] = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 
-/// Parses a size such as `4096`, `256M`, `1.5g`, `2GiB` or `2GB`, all in powers of 1024. `25%` is
-/// that share of the memory that this process may use.
-///
-/// ```
-/// assert_eq!(extsort::parse_size("1.5k")?, 1536);
-/// # Ok::<(), extsort::Error>(())
-/// ```
-///
-/// # Errors
-/// If `text` is no such size, or is 8 EiB or more.
-pub fn parse_size(text: &str) -> Result<u64> {
+/// Parses a size such as `1.5G`, in powers of 1024. A size such as `25%` is that share of `whole`.
+pub(crate) fn parse(text: &str, whole: impl FnOnce() -> u64) -> Result<u64> {
     let lower = text.trim().to_ascii_lowercase();
     let unit = lower.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
     let number = lower[..lower.len() - unit.len()].parse::<f64>().ok();
     let factor = match unit.trim_start().as_bytes() {
         [] | b"b" => Some(1.0),
-        b"%" if number.is_some_and(|share| share <= 100.0) => {
-            Some(limits::memory().total as f64 / 100.0)
-        }
+        b"%" if number.is_some_and(|share| share <= 100.0) => Some(whole() as f64 / 100.0),
         [prefix] | [prefix, b'b'] | [prefix, b'i', b'b'] => {
             b"kmgtp".iter().position(|p| p == prefix).map(|power| 1024f64.powi(power as i32 + 1))
         }
@@ -67,6 +55,10 @@ mod tests {
 
     use super::*;
 
+    fn parse_size(text: &str) -> Result<u64> {
+        parse(text, || 8000)
+    }
+
     #[test]
     fn every_spelling_counts_in_powers_of_1024() {
         for (text, bytes) in [
@@ -75,10 +67,10 @@ mod tests {
             ("2GiB", 2 << 30),
             ("2 GB", 2 << 30),
             ("10", 10),
+            ("25%", 2000),
         ] {
             assert_eq!(parse_size(text).unwrap(), bytes);
         }
-        assert!(parse_size("25%").unwrap().abs_diff(limits::memory().total / 4) <= 1);
         for text in ["", "lots", "-1M", "1..5M", "M", "1e3", "101%", "9999999P", "1MM"] {
             assert!(parse_size(text).is_err(), "{text}");
         }

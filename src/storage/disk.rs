@@ -1,17 +1,18 @@
 //! A regular file that is read and written by offset, and whose errors name it.
 
-use std::fs::{File, OpenOptions, TryLockError};
+use std::fs::{File, TryLockError};
 use std::io::{self, IoSlice};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Gate, limits, system};
+use super::Gate;
+use super::platform::{self, Access, Audience};
 use crate::error::{Error, Result};
 
-/// Linux backs each write to its cache with contiguous pages of about that size. Larger ones come
-/// from memory that has long been idle, which a virtual machine must first get back from its host.
+/// The size of each write to the page cache. Linux looks for contiguous free pages to hold a whole
+/// write. For larger writes it finds them in memory that has long been idle, which a virtual machine
+/// must first get back from its host, and that is slow.
 const CACHED_WRITE: u64 = 128 << 10;
 
 pub struct Disk {
@@ -31,18 +32,18 @@ impl Disk {
             gate: gate.clone(),
             name: name.display().to_string(),
             role,
-            size_limit: limits::file_size(),
+            size_limit: platform::file_size_limit(),
         }
     }
 
     /// A private file in `folder` that has no name, and so vanishes with the process.
     pub fn temporary(folder: &Path, gate: &Arc<Gate>) -> Result<Self> {
-        let create = || match gate.optional(|| system::unnamed_file(folder, 0o600))? {
+        let create = || match gate.optional(|| platform::unnamed_file(folder, Audience::Owner))? {
             Some(file) => Ok(file),
             None => {
-                // It has a name for an instant, which must not be the one of a cancellation.
+                // The file has a name for an instant, and a cancellation must wait until it is gone.
                 let _no_cancelling = gate.cancel.drafts();
-                gate.pass(|| tempfile::NamedTempFile::new_in(folder)).map(|named| named.into_file())
+                gate.pass(|| tempfile::tempfile_in(folder))
             }
         };
         let file = create().map_err(|cause| {
@@ -53,10 +54,8 @@ impl Disk {
 
     /// Opens or creates a private file that outlives the process.
     pub fn lasting(path: &Path, gate: &Arc<Gate>) -> Result<Self> {
-        let mut options = OpenOptions::new();
-        options.read(true).write(true).create(true).mode(0o600).custom_flags(libc::O_NOFOLLOW);
         let file = gate
-            .pass(|| options.open(path))
+            .pass(|| platform::open_private(path))
             .map_err(|cause| Error::io("open", cause).in_file(path.display()))?;
         Ok(Self::new(file, path, "the checkpoint", gate))
     }
@@ -69,82 +68,75 @@ impl Disk {
         Error::io(&format!("{verb} {}", self.role), cause).in_file(&self.name)
     }
 
-    fn within_limit(&self, size: u64) -> io::Result<()> {
-        if size > self.size_limit { Err(io::Error::from_raw_os_error(libc::EFBIG)) } else { Ok(()) }
+    /// Runs one operation on the file. `verb` says what it does, for the message if it fails.
+    fn run<T>(&self, verb: &str, mut operation: impl FnMut(&File) -> io::Result<T>) -> Result<T> {
+        let outcome = self.gate.pass(|| operation(&self.file));
+        outcome
+            .inspect(|_| self.gate.log(verb, self.role))
+            .map_err(|cause| self.failed(verb, cause))
+    }
+
+    /// As `run`, for an operation that some file systems lack. Says whether it was done.
+    fn run_optional(
+        &self,
+        verb: &str,
+        operation: impl Fn(&File) -> io::Result<()>,
+    ) -> Result<bool> {
+        let done = self.gate.optional(|| operation(&self.file));
+        let done = done.map_err(|cause| self.failed(verb, cause))?;
+        Ok(done.inspect(|()| self.gate.log(verb, self.role)).is_some())
+    }
+
+    fn check_size(&self, verb: &str, size: u64) -> Result<()> {
+        if size <= self.size_limit {
+            return Ok(());
+        }
+        Err(self.failed(verb, io::Error::from_raw_os_error(platform::FILE_TOO_LARGE)))
     }
 
     /// Takes the file's lock until it is closed. False if another has it, or has removed the file.
     pub fn try_lock(&self) -> Result<bool> {
-        match self.file.try_lock() {
-            Ok(()) => {
-                Ok(self.file.metadata().map_err(|cause| self.failed("lock", cause))?.nlink() > 0)
-            }
+        self.run("lock", |file| match file.try_lock() {
+            Ok(()) => Ok(platform::status(file)?.links > 0),
             Err(TryLockError::WouldBlock) => Ok(false),
-            Err(TryLockError::Error(cause)) => Err(self.failed("lock", cause)),
-        }
+            Err(TryLockError::Error(cause)) => Err(cause),
+        })
     }
 
     pub fn len(&self) -> Result<u64> {
-        Ok(self
-            .gate
-            .pass(|| self.file.metadata())
-            .map_err(|cause| self.failed("inspect", cause))?
-            .len())
+        self.run("inspect", |file| Ok(file.metadata()?.len()))
     }
 
     pub fn set_len(&self, len: u64) -> Result<()> {
-        let resized =
-            self.within_limit(len).and_then(|()| self.gate.pass(|| self.file.set_len(len)));
-        resized.map_err(|cause| self.failed("resize", cause))
+        self.check_size("resize", len)?;
+        self.run("resize", |file| file.set_len(len))
     }
 
     pub fn read_at(&self, bytes: &mut [u8], offset: u64) -> Result<()> {
-        self.gate
-            .pass(|| self.file.read_exact_at(bytes, offset))
-            .map_err(|cause| self.failed("read", cause))
+        self.run("read", |file| platform::read_exact_at(file, bytes, offset))
     }
 
     pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {
-        let end = offset + bytes.len() as u64;
-        let written = self
-            .within_limit(end)
-            .and_then(|()| self.gate.pass(|| self.file.write_all_at(bytes, offset)));
-        written.map_err(|cause| self.failed("write", cause))
+        self.check_size("write", offset + bytes.len() as u64)?;
+        self.run("write", |file| platform::write_all_at(file, bytes, offset))
     }
 
     /// Writes `parts` one after another from `offset`, in as few calls as the system allows.
     #[allow(dead_code)]
     pub fn write_vectored_at(&self, parts: &[&[u8]], mut offset: u64) -> Result<()> {
-        let end = offset + parts.iter().map(|part| part.len() as u64).sum::<u64>();
+        self.check_size("write", offset + parts.iter().map(|part| part.len() as u64).sum::<u64>())?;
         let mut slices: Vec<_> =
             parts.iter().filter(|part| !part.is_empty()).map(|part| IoSlice::new(part)).collect();
         let mut rest = &mut slices[..];
-        let written = self.within_limit(end).and_then(|()| {
-            while !rest.is_empty() {
-                let len = self.gate.pass(|| rustix::io::pwritev(&self.file, rest, offset))?;
-                if len == 0 {
-                    return Err(io::ErrorKind::WriteZero.into());
-                }
-                IoSlice::advance_slices(&mut rest, len);
-                offset += len as u64;
+        while !rest.is_empty() {
+            let len = self.run("write", |file| platform::write_vectored_at(file, rest, offset))?;
+            if len == 0 {
+                return Err(self.failed("write", io::ErrorKind::WriteZero.into()));
             }
-            Ok(())
-        });
-        written.map_err(|cause| self.failed("write", cause))
-    }
-
-    /// Returns when everything written so far would survive a power cut.
-    #[allow(dead_code)]
-    pub fn flush(&self) -> Result<()> {
-        let flushed = self.gate.optional(|| self.file.sync_all());
-        flushed.map(drop).map_err(|cause| self.failed("flush", cause))
-    }
-
-    /// Closes the file. NFS and FUSE may report a lost write only now.
-    #[allow(dead_code)]
-    pub fn close(self) -> Result<()> {
-        let closed = self.gate.pass(|| system::check_close(&self.file));
-        closed.map_err(|cause| self.failed("close", cause))
+            IoSlice::advance_slices(&mut rest, len);
+            offset += len as u64;
+        }
+        Ok(())
     }
 
     /// As `write_at`, in the pieces that the page cache takes fastest.
@@ -158,25 +150,63 @@ impl Disk {
         Ok(())
     }
 
-    /// Claims the space for `len` bytes now, where the file system can.
-    pub fn reserve(&self, len: u64) -> Result<()> {
-        let reserved = self
-            .within_limit(len)
-            .and_then(|()| self.gate.optional(|| system::preallocate(&self.file, len)));
-        reserved.map(drop).map_err(|cause| self.failed("reserve space for", cause))
+    /// Turns direct I/O on or off, where the file system has it. While it is on, the address, the
+    /// length and the offset of every write must be multiples of the page size.
+    #[allow(dead_code)]
+    pub fn bypass_cache(&self, on: bool) -> Result<()> {
+        let verb = if on { "start direct writes to" } else { "end direct writes to" };
+        self.run_optional(verb, |file| platform::bypass_cache(file, on)).map(drop)
     }
 
-    /// Gives the space of `range` back, and says whether the file system can.
+    /// Claims the space for `len` bytes now, where the file system can.
+    pub fn reserve(&self, len: u64) -> Result<()> {
+        self.check_size("reserve space for", len)?;
+        self.run_optional("reserve space for", |file| platform::preallocate(file, len)).map(drop)
+    }
+
+    /// Makes a hole of `range`, and says whether the file system has holes. Whether they give space
+    /// back is for [`releases_space`](super::releases_space) to say.
     pub fn release(&self, range: Range<u64>) -> Result<bool> {
-        match self
-            .gate
-            .optional(|| system::punch_hole(&self.file, range.start, range.end - range.start))
-        {
+        let is_full = |cause: &io::Error| cause.kind() == io::ErrorKind::StorageFull;
+        match self.run_optional("release", |file| platform::punch_hole(file, range.clone())) {
             // Splitting an extent can itself need a block. The space is then freed on closing.
-            Err(cause) if cause.kind() == io::ErrorKind::StorageFull => Ok(true),
-            outcome => {
-                outcome.map(|done| done.is_some()).map_err(|cause| self.failed("release", cause))
-            }
+            Err(error) if error.io_error().is_some_and(is_full) => Ok(true),
+            outcome => outcome,
         }
+    }
+
+    pub(super) fn freed_by_holes(&self) -> Result<u64> {
+        self.run("inspect", platform::freed_by_holes)
+    }
+
+    /// Gives the file the owner, mode and ACL of another, as far as the file system has them.
+    pub(super) fn set_access(&self, access: &Access) -> Result<()> {
+        let set = self.gate.if_supported(|| access.copy_to(&self.file));
+        set.map(drop).map_err(|cause| self.failed("set the permissions of", cause))
+    }
+
+    /// Returns when everything written so far would survive a power cut.
+    pub fn flush(&self) -> Result<()> {
+        let flushed = self.gate.if_supported(|| platform::flush(&self.file));
+        flushed
+            .map(|_| self.gate.log("flush", self.role))
+            .map_err(|cause| self.failed("flush", cause))
+    }
+
+    /// Closes the file. NFS and FUSE may report a lost write only now.
+    pub fn close(self) -> Result<()> {
+        let Self { file, gate, name, role, .. } = self;
+        let mut file = Some(file);
+        // An interrupted `close` has closed the file all the same, so it is not repeated.
+        let closed = gate.pass(|| file.take().map_or(Ok(()), platform::close));
+        closed.map_err(|cause| Error::io(&format!("close {role}"), cause).in_file(name))?;
+        gate.log("close", role);
+        Ok(())
+    }
+
+    /// Reports the error that `close` would, and keeps the file open. Linux tells a file system
+    /// about every `close`, so closing a copy of the descriptor is enough.
+    pub(super) fn check_close(&self) -> Result<()> {
+        self.run("close", |file| platform::close(file.try_clone()?))
     }
 }

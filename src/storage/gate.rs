@@ -1,10 +1,14 @@
-//! Cancellation, and the gate that every I/O operation passes.
+//! Cancellation, and the gate that every I/O operation of a job passes.
+//!
+//! Having one place for all I/O means that a cancelled job stops at its next read or write, and
+//! that tests can make any single operation fail.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::{fs, io};
 
+use super::platform;
 use crate::error::{Error, Result};
 use crate::sync::lock;
 
@@ -42,13 +46,13 @@ impl Cancel {
         self.0.cancelled.load(Relaxed)
     }
 
-    /// The names to remove on cancellation, which waits while the guard is held.
+    /// The files to remove on cancellation. While the guard is held, `cancel` waits.
     pub(super) fn drafts(&self) -> MutexGuard<'_, Vec<PathBuf>> {
         lock(&self.0.drafts)
     }
 }
 
-/// What the threads of one job share about its I/O.
+/// The state that all the I/O of one job shares: whether to stop, and how much has been read.
 #[derive(Debug, Default)]
 pub struct Gate {
     pub(super) cancel: Cancel,
@@ -59,13 +63,30 @@ pub struct Gate {
     faults: Arc<Faults>,
 }
 
-/// Lets tests fail a chosen operation, and pretend that the file system lacks its extras.
+/// Lets tests fail a chosen operation, and see what was done.
 #[cfg(test)]
 #[derive(Debug, Default)]
 pub struct Faults {
+    /// How many operations have been tried.
     pub operations: AtomicU64,
+    /// The number of the operation that fails, from 0.
     pub fail_at: Option<u64>,
+    /// How it fails, if not by an error of the device.
+    pub error: Option<io::ErrorKind>,
+    /// Pretends that the file system has no unnamed files, holes, preallocation or direct I/O.
     pub plain_file_system: bool,
+    /// The operations that succeeded, in order, such as "flush the output".
+    pub log: Mutex<Vec<String>>,
+}
+
+#[cfg(test)]
+impl Faults {
+    fn next_operation(&self) -> io::Result<()> {
+        if Some(self.operations.fetch_add(1, Relaxed)) != self.fail_at {
+            return Ok(());
+        }
+        Err(self.error.map_or_else(|| io::Error::other("Input/output error"), io::Error::from))
+    }
 }
 
 impl Gate {
@@ -87,13 +108,14 @@ impl Gate {
         &self,
         mut operation: impl FnMut() -> Result<T, E>,
     ) -> io::Result<T> {
-        #[cfg(test)]
-        if Some(self.faults.operations.fetch_add(1, Relaxed)) == self.faults.fail_at {
-            return Err(io::Error::from_raw_os_error(libc::EIO));
-        }
         loop {
             self.check()?;
-            match operation().map_err(Into::into) {
+            #[cfg(test)]
+            let mut operation = || -> io::Result<T> {
+                self.faults.next_operation()?;
+                operation().map_err(Into::into)
+            };
+            match operation().map_err(Into::<io::Error>::into) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 outcome => return outcome,
             }
@@ -101,6 +123,22 @@ impl Gate {
     }
 
     /// Runs an operation that some file systems lack, and gives `None` on those.
+    pub(super) fn if_supported<T>(
+        &self,
+        operation: impl FnMut() -> io::Result<T>,
+    ) -> io::Result<Option<T>> {
+        let is_lacking = |error: &io::Error| {
+            error.kind() == io::ErrorKind::Unsupported
+                || error.raw_os_error().is_some_and(|code| platform::LACKING.contains(&code))
+        };
+        match self.pass(operation) {
+            Err(error) if is_lacking(&error) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+
+    /// As `if_supported`, for an operation that the job can do as well without. Tests run every
+    /// job both with and without these.
     pub(super) fn optional<T>(
         &self,
         operation: impl FnMut() -> io::Result<T>,
@@ -109,15 +147,17 @@ impl Gate {
         if self.faults.plain_file_system {
             return Ok(None);
         }
-        let lacking = [libc::EOPNOTSUPP, libc::ENOTSUP, libc::ENOSYS, libc::EINVAL, libc::EISDIR];
-        match self.pass(operation) {
-            Err(error) if error.raw_os_error().is_some_and(|code| lacking.contains(&code)) => {
-                Ok(None)
-            }
-            outcome => outcome.map(Some),
-        }
+        self.if_supported(operation)
     }
 
+    /// Tells a test that the action `verb` was done to `object`.
+    #[cfg_attr(not(test), allow(unused_variables))]
+    pub(super) fn log(&self, verb: &str, object: &str) {
+        #[cfg(test)]
+        lock(&self.faults.log).push(format!("{verb} {object}"));
+    }
+
+    /// Makes a thread that waits for input on a pipe give up.
     pub fn abandon_inputs(&self) {
         self.inputs_abandoned.store(true, Relaxed);
     }

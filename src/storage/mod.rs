@@ -1,23 +1,39 @@
-//! Memory, files and limits. Every system call lives here.
+//! Memory, files and limits. Every system call is made from here, and `platform` has all that
+//! differs between systems.
+//!
+//! An [`Input`] is opened as a [`Source`]. An [`Output`] is first looked at, which gives a
+//! [`Target`], and then opened as a [`Destination`]. A finished file is [`Staged`] until
+//! [`publish`] makes it visible. Runs are kept in a [`Disk`]. All their I/O passes a [`Gate`].
 
+mod destination;
 mod direct;
 mod disk;
+mod folder;
 mod gate;
 mod input;
 pub mod limits;
 mod memory;
 mod output;
+pub mod platform;
+mod publish;
+mod source;
 mod staged;
-mod system;
+#[cfg(test)]
+mod tests;
 
+pub use destination::Destination;
 pub use disk::Disk;
+use folder::folder_of;
+pub use folder::{FileSystem, check_folder, flush_folder};
 #[cfg(test)]
 pub use gate::Faults;
 pub use gate::{Cancel, Gate};
-#[allow(unused_imports)]
-pub use input::{Extent, Source};
-pub use input::{FileId, Input, changed, read_small};
+pub use input::{FileId, Input, read_small};
 pub use memory::{Buffer, Pool};
-pub use output::{Destination, Identity, Output, Target, WriteOptions};
-pub use staged::{Staged, publish};
-pub use system::{FileSystem, check_folder};
+pub use output::{Identity, Output, Target, WriteOptions};
+use platform as system;
+pub use publish::publish;
+pub use source::{Source, changed};
+pub use staged::Staged;
+#[allow(unused_imports)]
+pub use {folder::releases_space, output::stdout_is_a_file, publish::publish_with, source::Extent};

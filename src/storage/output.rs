@@ -1,23 +1,19 @@
 //! Where records go: a file that is replaced, or a stream that is written.
 
 use std::ffi::OsString;
-use std::fs::{self, File, Metadata, OpenOptions};
-use std::io::{self, Write};
-use std::ops::Range;
-use std::os::fd::{BorrowedFd, RawFd};
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::fmt;
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::{fmt, process};
 
-use rustix::event::PollFlags;
+use super::destination::Open;
+use super::platform::{self, FileKind, Status};
+use super::staged::{Replace, exists_already};
+use super::{Destination, FileId, Gate, Staged, folder_of};
+use crate::error::{Error, ErrorKind, Result};
 
-use super::input::retry_if_busy;
-use super::staged::folder_of;
-use super::{Buffer, Disk, Gate, Staged, system};
-use crate::error::{Error, Result};
-
-/// As many as Linux follows.
+/// The longest chain of symbolic links that is followed, as in Linux.
 const MAX_LINKS: usize = 40;
 
 /// Something to write records to. Paths convert into it.
@@ -59,7 +55,7 @@ impl<'a> Output<'a> {
         if let Place::Path(path) = &self.place { Some(path) } else { None }
     }
 
-    /// `None` also if it cannot be written, which `resolve` reports.
+    /// Which file it is. `None` also for an output that cannot be written; `resolve` says why.
     pub(crate) fn identity(&self) -> Option<Identity> {
         let again = match &self.place {
             Place::Path(path) => Output::path(path),
@@ -73,11 +69,14 @@ impl<'a> Output<'a> {
     pub(crate) fn resolve(self) -> Result<Target<'a>> {
         let kind = match self.place {
             Place::Path(path) => follow(path),
-            Place::Stdout => descriptor(libc::STDOUT_FILENO),
+            Place::Stdout if platform::TERMINAL_NEEDS_TEXT && io::stdout().is_terminal() => {
+                Ok(Kind::Writer(Box::new(io::stdout())))
+            }
+            Place::Stdout => platform::standard_output().map(Kind::Descriptor),
             Place::Writer(writer) => Ok(Kind::Writer(writer)),
         };
         let kind = kind.map_err(|cause| Error::io("write", cause).in_file(&self.name))?;
-        Ok(Target { name: self.name, is_an_input: false, kind })
+        Ok(Target { name: self.name, is_an_input: false, no_clobber: false, kind })
     }
 }
 
@@ -96,98 +95,92 @@ impl fmt::Debug for Output<'_> {
 /// An output that has been looked at but not opened.
 pub struct Target<'a> {
     pub name: String,
-    /// Then it is replaced only if it has not changed since it was looked at.
+    /// An output that is also an input is replaced only if it has not changed in the meantime.
     pub is_an_input: bool,
+    no_clobber: bool,
     kind: Kind<'a>,
 }
 
-/// What makes two names one output.
+/// Which file a name leads to. Two names with equal identities are the same file.
 #[derive(Debug, PartialEq)]
 pub enum Identity {
+    /// The device and inode.
     Existing((u64, u64)),
-    /// The folder's device and inode, and the name in it.
+    /// A file that is yet to be made: the device and inode of its folder, and its name there.
     New((u64, u64), OsString),
 }
 
 impl Identity {
-    /// `None` for a terminal or `/dev/null`, where nothing can be overwritten.
-    pub fn of(metadata: &Metadata) -> Option<Self> {
-        (!metadata.file_type().is_char_device())
-            .then(|| Self::Existing((metadata.dev(), metadata.ino())))
+    #[cfg(unix)]
+    pub fn of(metadata: &fs::Metadata) -> Option<Self> {
+        Status::from(metadata.clone()).inode.map(Self::Existing)
     }
 }
 
 enum Kind<'a> {
     /// A regular file at the end of any symbolic links, and what is there now.
-    File(PathBuf, Option<Metadata>),
+    File(PathBuf, Option<Status>),
     /// A FIFO or a device.
-    Special(PathBuf, Metadata),
+    Special(PathBuf, Status),
+    /// A file that the process inherited, such as its standard output.
     Descriptor(File),
     Writer(Box<dyn Write + Send + 'a>),
 }
 
+/// Follows symbolic links from `path`, one at a time, since the last may lead to no file yet.
 fn follow(mut path: PathBuf) -> io::Result<Kind<'static>> {
     for _ in 0..MAX_LINKS {
-        let metadata = match (fs::symlink_metadata(&path), descriptor_number(&path)) {
-            (Ok(_), Some(number)) => return descriptor(number),
-            (Err(_), Some(_)) => {
-                return Err(Error::usage("that descriptor is not open")
-                    .remedy("redirect it, as in 3> FILE")
-                    .into());
+        match platform::inherited_file(&path, folder_of(&path)) {
+            Some(Err(cause)) if cause.kind() == io::ErrorKind::NotFound => {
+                let error = Error::usage("that descriptor is not open");
+                return Err(error.remedy("redirect it, as in 3> FILE").into());
             }
-            (Err(error), None)
-                if error.kind() == io::ErrorKind::NotFound && names_a_file(&path) =>
-            {
-                return Ok(Kind::File(path, None));
+            Some(outcome) => return outcome.map(Kind::Descriptor),
+            None if !path.is_symlink() => return inspect(path),
+            None => {}
+        }
+        let next = folder_of(&path).join(fs::read_link(&path)?);
+        match platform::status_at(&path) {
+            // A link in /proc to a pipe can be opened, although its text is not a path.
+            Ok(status) if fs::symlink_metadata(&next).is_err() => {
+                return Ok(Kind::Special(path, status));
             }
-            (outcome, None) => outcome?,
-        };
-        if metadata.is_symlink() {
-            let next = folder_of(&path).join(fs::read_link(&path)?);
-            // A link in /proc to a pipe leads somewhere, though its text is no path.
-            match fs::metadata(&path) {
-                Ok(real) if fs::symlink_metadata(&next).is_err() => {
-                    return Ok(Kind::Special(path, real));
-                }
-                _ => path = next,
-            }
-        } else if metadata.is_dir() {
-            return Err(io::Error::from_raw_os_error(libc::EISDIR));
-        } else {
-            // A rename would get past a read-only file, which the user cannot have meant.
-            rustix::fs::access(&path, rustix::fs::Access::WRITE_OK)?;
-            if metadata.is_file() {
-                system::check_replaceable(&path, &metadata, folder_of(&path))?;
-            }
-            return Ok(if metadata.is_file() {
-                Kind::File(path, Some(metadata))
-            } else {
-                Kind::Special(path, metadata)
-            });
+            _ => path = next,
         }
     }
-    Err(io::Error::from_raw_os_error(libc::ELOOP))
+    Err(io::Error::from_raw_os_error(platform::LINK_LOOP))
 }
 
+/// Finds out what is at `path`, which is not a link, and whether it may be written.
+fn inspect(path: PathBuf) -> io::Result<Kind<'static>> {
+    let status = match platform::status_at(&path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound && names_a_file(&path) => {
+            return Ok(Kind::File(path, None));
+        }
+        outcome => outcome?,
+    };
+    if status.kind == FileKind::Folder {
+        return Err(io::Error::from_raw_os_error(platform::IS_A_FOLDER));
+    }
+    // A rename could replace a read-only file, but its owner cannot have meant that.
+    platform::check_writable(&path)?;
+    if status.kind != FileKind::Regular {
+        return Ok(Kind::Special(path, status));
+    }
+    if let Some(why) = platform::obstacle_to_replacing(&path, folder_of(&path))? {
+        let error =
+            Error::new(ErrorKind::Io, format!("the output cannot be replaced whole: {why}"));
+        return Err(error
+            .remedy("give another name, or write into it with - and the shell's >")
+            .into());
+    }
+    Ok(Kind::File(path, Some(status)))
+}
+
+/// False for a path such as `new/` or `new/.`, which can only name a folder.
 fn names_a_file(path: &Path) -> bool {
     path.file_name()
         .is_some_and(|name| path.as_os_str().as_encoded_bytes().ends_with(name.as_encoded_bytes()))
-}
-
-/// The number in `/dev/fd/3` and its other spellings.
-fn descriptor_number(path: &Path) -> Option<RawFd> {
-    let number = path.file_name()?.to_str()?.parse().ok()?;
-    let folder = folder_of(path).canonicalize().ok()?;
-    let is_ours = folder.starts_with(format!("/proc/{}", process::id())) && folder.ends_with("fd");
-    (is_ours || folder == Path::new("/dev/fd")).then_some(number)
-}
-
-/// A copy of an inherited descriptor keeps its offset and its append mode. Reopening would not.
-fn descriptor(number: RawFd) -> io::Result<Kind<'static>> {
-    // SAFETY: the descriptor is standard output or was just seen to be open, the caller named it
-    // as the output, and it is borrowed only to copy it.
-    let borrowed = unsafe { BorrowedFd::borrow_raw(number) };
-    Ok(Kind::Descriptor(borrowed.try_clone_to_owned()?.into()))
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -213,25 +206,41 @@ impl<'a> Target<'a> {
     }
 
     pub fn identity(&self) -> Option<Identity> {
-        match &self.kind {
-            Kind::File(_, Some(metadata)) | Kind::Special(_, metadata) => Identity::of(metadata),
+        let inode = match &self.kind {
+            Kind::File(_, Some(status)) | Kind::Special(_, status) => status.inode,
             Kind::File(path, None) => {
-                let folder = fs::metadata(folder_of(path)).ok()?;
-                Some(Identity::New((folder.dev(), folder.ino()), path.file_name()?.into()))
+                let folder = platform::status_at(folder_of(path)).ok()?.inode?;
+                return Some(Identity::New(folder, path.file_name()?.into()));
             }
-            Kind::Descriptor(file) => Identity::of(&file.metadata().ok()?),
+            Kind::Descriptor(file) => platform::status(file).ok()?.inode,
             Kind::Writer(_) => None,
+        };
+        inode.map(Identity::Existing)
+    }
+
+    /// Refuses to replace a file, whether it exists now or appears before the output is published.
+    /// A stream is not replaced, so it is accepted.
+    #[allow(dead_code)]
+    pub fn refuse_existing(self) -> Result<Self> {
+        match self.kind {
+            Kind::File(_, Some(_)) => Err(exists_already().in_file(&self.name)),
+            _ => Ok(Self { no_clobber: true, ..self }),
         }
     }
 
     pub fn open(self, options: WriteOptions, gate: &Arc<Gate>) -> Result<Destination<'a>> {
         let stream = |file| {
-            system::widen_pipe(&file);
+            platform::widen_pipe(&file);
             Open::Stream(file)
         };
         let open = match self.kind {
             Kind::File(path, old) => {
-                Open::Staged(Staged::create(&path, old, self.is_an_input, options, gate)?.into())
+                let replace = match old.and_then(FileId::of) {
+                    _ if self.no_clobber => Replace::Never,
+                    Some(id) if self.is_an_input => Replace::IfUnchanged(id),
+                    _ => Replace::Always,
+                };
+                Open::Staged(Staged::create(path, old.is_some(), replace, options, gate)?.into())
             }
             Kind::Special(path, _) => {
                 let file = gate.pass(|| OpenOptions::new().write(true).open(&path));
@@ -240,96 +249,13 @@ impl<'a> Target<'a> {
             Kind::Descriptor(file) => stream(file),
             Kind::Writer(writer) => Open::Writer(writer),
         };
-        Ok(Destination {
-            name: self.name,
-            open,
-            written: 0,
-            sync: options.sync,
-            gate: gate.clone(),
-        })
+        Ok(Destination::new(self.name, open, options.sync, gate))
     }
 }
 
-/// An open output.
-pub struct Destination<'a> {
-    pub name: String,
-    pub written: u64,
-    open: Open<'a>,
-    sync: bool,
-    gate: Arc<Gate>,
-}
-
-enum Open<'a> {
-    Staged(Box<Staged>),
-    Stream(File),
-    Writer(Box<dyn Write + Send + 'a>),
-}
-
-impl<'a> Destination<'a> {
-    /// The file behind an output that is not yet visible.
-    pub fn disk(&mut self) -> Option<&Disk> {
-        if let Open::Staged(staged) = &mut self.open { Some(&staged.appender().disk) } else { None }
-    }
-
-    /// Writes the bytes `range` of `buffer`. A file takes the buffer over, to spare a copy.
-    #[allow(dead_code)]
-    pub fn write_buffer(&mut self, buffer: Buffer, range: Range<usize>) -> Result<()> {
-        let Open::Staged(staged) = &mut self.open else {
-            return self.write_all(&buffer[range]).map_err(|cause| Error::io("write", cause));
-        };
-        let len = range.len() as u64;
-        staged.appender().append(&buffer[range])?;
-        self.written += len;
-        Ok(())
-    }
-
-    /// Overwrites the first bytes of an output that has a `disk`.
-    pub fn rewrite_start(&mut self, bytes: &[u8]) -> Result<()> {
-        let Open::Staged(staged) = &mut self.open else { unreachable!("only files are rewritten") };
-        staged.appender().finish()?;
-        staged.appender().disk.write_at(bytes, 0)
-    }
-
-    /// Gives the output up. What is written later goes nowhere.
-    pub fn abandon(&mut self) {
-        self.take();
-    }
-
-    fn take(&mut self) -> Open<'a> {
-        std::mem::replace(&mut self.open, Open::Writer(Box::new(io::sink())))
-    }
-
-    /// Flushes and closes the output. A file comes back, to be published.
-    pub fn finish(&mut self) -> Result<Option<Staged>> {
-        let flushed = match self.take() {
-            Open::Staged(mut staged) => return staged.complete().map(|()| Some(*staged)),
-            Open::Stream(file) if self.sync => self.gate.optional(|| file.sync_data()).map(drop),
-            Open::Stream(_) => Ok(()),
-            Open::Writer(mut writer) => self.gate.pass(|| writer.flush()),
-        };
-        flushed.map(|()| None).map_err(|cause| Error::io("flush", cause).in_file(&self.name))
-    }
-}
-
-impl Write for Destination<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = match &mut self.open {
-            Open::Staged(staged) => Ok(staged.appender().append(bytes).map(|()| bytes.len())?),
-            Open::Stream(file) => {
-                self.gate.pass(|| match system::is_ready(file, PollFlags::OUT)? {
-                    true => file.write(bytes).map_err(retry_if_busy),
-                    false => Err(io::ErrorKind::Interrupted.into()),
-                })
-            }
-            Open::Writer(writer) => self.gate.pass(|| writer.write(bytes)),
-        };
-        let len = written.map_err(|cause| Error::io("write", cause).in_file(&self.name))?;
-        self.written += len as u64;
-        Ok(len)
-    }
-
-    /// Nothing is visible before `finish`, which flushes.
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+/// Whether the standard output of the process has been redirected to a regular file.
+#[allow(dead_code)]
+pub fn stdout_is_a_file() -> bool {
+    let status = platform::standard_output().and_then(|file| platform::status(&file));
+    status.is_ok_and(|status| status.kind == FileKind::Regular)
 }

@@ -1,30 +1,80 @@
 //! Signals, limits and odd outputs. Failures of single operations are tested inside the crate.
 
 use std::fs;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
-use std::os::unix::process::ExitStatusExt;
-use std::process::Stdio;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Stdio};
 
 use extsort::{ErrorKind, Sort};
 
 use crate::sandbox::{Sandbox, numbers, text};
 
+/// Starts `script` with every signal at its default action, whatever the tests inherited.
+fn start(sandbox: &Sandbox, script: &str) -> Child {
+    let mut shell = sandbox.shell(script);
+    let restore_signals = || {
+        for signal in 1..32 {
+            // SAFETY: restoring the default action installs no handler.
+            unsafe { libc::signal(signal, libc::SIG_DFL) };
+        }
+        Ok(())
+    };
+    // SAFETY: `signal` is safe to call between `fork` and `exec`.
+    unsafe { shell.pre_exec(restore_signals) };
+    shell.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+/// Starts a merge, as the command of `wrapper`, and feeds it until some of its parts have hidden
+/// names. They get them because it has too few descriptors to keep them open.
+fn start_with_drafts(sandbox: &Sandbox, wrapper: &str) -> Child {
+    let job = "extsort merge --type u64 -S 64K --no-sync --split 8K - -o 'p{}'";
+    let child = start(sandbox, &format!("ulimit -n 16 -c 0; exec {wrapper} {job}"));
+    let mut keys = (0..1u64 << 22).flat_map(u64::to_le_bytes);
+    while !sandbox.list(".").iter().any(|name| name.starts_with(".extsort-")) {
+        let more: Vec<u8> = keys.by_ref().take(1 << 16).collect();
+        assert!(!more.is_empty(), "no part got a hidden name");
+        child.stdin.as_ref().unwrap().write_all(&more).unwrap();
+    }
+    child
+}
+
 #[test]
-fn a_signal_leaves_the_old_output_and_nothing_else() {
-    for signal in [libc::SIGTERM, libc::SIGKILL] {
-        let sandbox = Sandbox::new().with("out", "old");
-        let mut child =
-            sandbox.shell("exec extsort -S 64K - out").stdin(Stdio::piped()).spawn().unwrap();
-        let mut pipe = child.stdin.take().unwrap();
-        pipe.write_all(&numbers(300_000).0).unwrap();
+fn a_signal_removes_the_drafts_and_ends_the_process() {
+    use libc::*;
+    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU, SIGVTALRM]
+    {
+        let sandbox = Sandbox::new().with("p00000", "old");
+        let mut child = start_with_drafts(&sandbox, "");
+        let _open_pipe = child.stdin.take();
         sandbox.run(&format!("kill -{signal} {}", child.id()));
         assert_eq!(child.wait().unwrap().signal(), Some(signal));
-        assert_eq!(
-            (sandbox.list("."), sandbox.read("out")),
-            (vec!["out".to_owned()], b"old".to_vec())
-        );
+        assert_eq!(sandbox.list("."), ["p00000"], "signal {signal}");
+        assert_eq!(sandbox.read("p00000"), b"old");
     }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs the right to make namespaces"]
+fn process_1_exits_with_the_number_of_the_signal() {
+    let sandbox = Sandbox::new();
+    let mut parent = start_with_drafts(&sandbox, "unshare --pid --fork");
+    let _open_pipe = parent.stdin.take();
+    sandbox.run(&format!("kill -TERM $(cat /proc/{0}/task/{0}/children)", parent.id()));
+    assert_eq!(parent.wait().unwrap().code(), Some(128 + libc::SIGTERM));
+    assert!(sandbox.list(".").is_empty());
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_kill_leaves_the_old_output_and_nothing_else() {
+    let sandbox = Sandbox::new().with("out", "old");
+    let mut child = start(&sandbox, "exec extsort -S 64K - out");
+    child.stdin.as_ref().unwrap().write_all(&numbers(300_000).0).unwrap();
+    child.kill().unwrap();
+    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGKILL));
+    assert_eq!((sandbox.list("."), sandbox.read("out")), (vec!["out".into()], b"old".into()));
 }
 
 #[test]
@@ -52,10 +102,14 @@ fn an_error_ends_the_job_while_its_input_pipe_stays_open() {
 }
 
 #[test]
-fn a_closed_pipe_is_silent() {
+fn a_closed_pipe_ends_the_process_silently_by_sigpipe() {
     let (input, expected) = numbers(500_000);
-    let output = Sandbox::new().with("in", input).exits(0, "extsort -S 1M in - | head -c 8");
-    assert_eq!((&output.stdout[..], text(&output.stderr)), (&expected[..8], String::new()));
+    let sandbox = Sandbox::new().with("in", input);
+    let (mut child, mut first) = (start(&sandbox, "exec extsort -S 1M in -"), [0; 8]);
+    child.stdout.take().unwrap().read_exact(&mut first).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(first, expected[..8]);
+    assert_eq!((output.status.signal(), &*text(&output.stderr)), (Some(libc::SIGPIPE), ""));
 }
 
 #[test]

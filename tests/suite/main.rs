@@ -1,8 +1,11 @@
 //! Tests through the public interface: the library's and the command's.
 
+#[cfg(target_os = "linux")]
+mod access;
 mod api;
 mod command;
 mod export;
+#[cfg(unix)]
 mod faults;
 mod formats;
 mod in_order;
