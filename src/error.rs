@@ -243,14 +243,24 @@ pub(crate) fn quoted(text: &str) -> String {
     }
 }
 
-/// The candidate that `name` is most likely a misspelling of.
+/// The candidate that `name` is most likely a misspelling of, or a word of, as `amt` is of
+/// `TRAN-AMT`.
 pub(crate) fn nearest<'a>(name: &str, among: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name: String = name.to_lowercase().chars().take(100).collect();
-    let scored = among
-        .into_iter()
-        .map(|other| (strsim::normalized_damerau_levenshtein(&name, &other.to_lowercase()), other));
+    /// One word of a name is weaker evidence than the whole of it.
+    const WORD_WEIGHT: f64 = 0.75;
+    let plain = |text: &str| -> String {
+        text.chars().take(100).collect::<String>().to_lowercase().replace('_', "-")
+    };
+    let name = plain(name);
+    let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&name, other);
+    let score = |other: String| {
+        let is_run_of_words = format!("-{other}-").contains(&format!("-{name}-"));
+        let of_word = other.split(['-', '.', ' ']).map(likeness).fold(0.0, f64::max);
+        likeness(&other).max(WORD_WEIGHT * if is_run_of_words { 1.0 } else { of_word })
+    };
+    let scored = among.into_iter().map(|other| (score(plain(other)), other));
     let best = scored.reduce(|best, next| if next.0 > best.0 { next } else { best });
-    best.filter(|(likeness, _)| *likeness >= 0.5).map(|(_, other)| other)
+    best.filter(|(score, _)| *score >= 0.5).map(|(_, other)| other)
 }
 
 /// Looks `name` up in a table of choices, in any letter case.

@@ -65,6 +65,11 @@ pub use write::Format;
 pub mod binding {
     pub use crate::message::Audience;
     pub use crate::options::{Opt, Syntax, Topic, Use, Verb, all as options};
+
+    /// The layout and the keys that `sort` was given.
+    pub fn schema_of(sort: crate::Sort) -> crate::Schema {
+        sort.schema
+    }
 }
 
 #[cfg(feature = "cli")]

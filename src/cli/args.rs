@@ -83,9 +83,7 @@ pub const JOBS: [Job; 7] = [
         verb: Verb::Find,
         about: "Write the records of a sorted file that match --where, reading little of it",
         usage: &["extsort find [OPTIONS] --where EXPR FILE OUT"],
-        examples: &[
-            "extsort find --type u64 --where 'value >= 100 and value < 200' sorted.bin out.bin",
-        ],
+        examples: &["extsort find --lines --key 1-8:num --where '1-8:num = 1042' sorted.txt -"],
     },
     Job {
         name: "join",
@@ -176,7 +174,7 @@ pub struct Files {
 pub struct CheckArgs {
     /// The file that should be in order
     pub file: PathBuf,
-    /// An input that the file was sorted from; repeat it for several
+    /// An input that it was sorted from; repeat it for more
     #[arg(long, value_name = "IN")]
     pub against: Vec<PathBuf>,
 }
@@ -186,7 +184,7 @@ pub struct ShowArgs {
     /// The file to show
     #[arg(required_unless_present = "fields")]
     pub file: Option<PathBuf>,
-    /// Print a table, which is the default, or csv, tsv or jsonl
+    /// Print a table (the default), csv, tsv or jsonl
     #[arg(long = "as", value_name = "FORMAT", hide_possible_values = true)]
     #[arg(value_parser = PossibleValuesParser::new(["table", "csv", "tsv", "jsonl"]).try_map(|name| name.parse::<Format>()))]
     pub print_as: Option<Format>,

@@ -9,7 +9,8 @@ use super::args::{self, CheckArgs, Files, GenArgs, Reporting, ShowArgs, When, re
 use super::console::{Console, Stream, complain, print};
 use super::options::sort_from;
 use super::process;
-use crate::options::Verb;
+use crate::error::quoted;
+use crate::options::{Verb, is_named_as_copybook};
 use crate::size::Count;
 use crate::{Cancel, Error, Forecast, Generator, Input, Output, Report, Result, Sort};
 
@@ -102,7 +103,6 @@ fn refuse_late_command(files: &Files) -> Result<()> {
 /// `extsort *.bin` would overwrite the last file.
 fn inputs_and_output(verb: Verb, files: &Files) -> Result<(&[PathBuf], &Path)> {
     let refuse = |problem: &str, remedy: &str| Err(Error::usage(problem).remedy(remedy));
-    let count = Count(files.paths.len() as u64, "path");
     match (verb, &files.paths[..], &files.output) {
         (Verb::InPlace, [file], None) if !is_dash(file) => Ok((&files.paths, file)),
         (Verb::InPlace, ..) => refuse(
@@ -116,12 +116,29 @@ fn inputs_and_output(verb: Verb, files: &Files) -> Result<(&[PathBuf], &Path)> {
             refuse("find searches one file", "give FILE OUT; - is standard output")
         }
         (_, inputs, Some(output)) => Ok((inputs, output)),
-        (Verb::Merge, ..) | (_, [_, _, _, ..], None) => refuse(
-            &format!("{count} and no -o, so the last could be an input"),
-            "name the output with -o OUT",
-        ),
+        (Verb::Merge, ..) | (_, [_, _, _, ..], None) => Err(unnamed_output(&files.paths)),
         (_, [_, output], None) => Ok((&files.paths[..1], output)),
-        (_, [_], None) => refuse("there is no output", "give IN OUT; - is standard output"),
+        (_, [only], None) => refuse(
+            &format!("there is no output, since {} is the only path", only.display()),
+            "give IN OUT; - is standard output",
+        ),
+    }
+}
+
+/// The error for `paths` that have no `-o`. Often one of them was never meant as an input.
+fn unnamed_output(paths: &[PathBuf]) -> Error {
+    let count = Count(paths.len() as u64, "path");
+    let error = Error::usage(format!("{count} and no -o, so the last could be an input"));
+    let inputs = &paths[..paths.len() - 1];
+    let copybook = inputs.iter().find(|path| is_named_as_copybook(path));
+    let stray = inputs.iter().find(|path| !is_dash(path) && !path.exists());
+    match (copybook, stray) {
+        (Some(path), _) => error.remedy(format!("put --copybook before {}", path.display())),
+        (_, Some(word)) => error.remedy(format!(
+            "{} is no file, so put quotes around a value that has blanks, or name the output with -o OUT",
+            quoted(&word.to_string_lossy())
+        )),
+        _ => error.remedy("name the output with -o OUT"),
     }
 }
 

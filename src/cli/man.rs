@@ -11,7 +11,7 @@ use super::help::{DESCRIPTION, REFERENCE, Section};
 
 pub fn render(mut root: Command, out: &mut Vec<u8>) -> io::Result<()> {
     root.build();
-    let page = Man::new(root.clone());
+    let page = page_of(root.clone());
     page.render_title(out)?;
     page.render_name_section(out)?;
     titled("Synopsis").to_writer(out)?;
@@ -22,6 +22,11 @@ pub fn render(mut root: Command, out: &mut Vec<u8>) -> io::Result<()> {
     root.get_subcommands().try_for_each(|command| section(&root, command, out))?;
     REFERENCE.iter().try_for_each(|section| reference(section).to_writer(out))?;
     page.render_version_section(out)
+}
+
+/// A page that describes every argument, also those that `-h` leaves out.
+fn page_of(command: Command) -> Man {
+    Man::new(command.mut_args(|arg| arg.hide_short_help(false)))
 }
 
 fn titled(title: &str) -> Roff {
@@ -87,7 +92,7 @@ fn section(root: &Command, command: &Command, out: &mut Vec<u8>) -> io::Result<(
 
     let own = command.clone().mut_args(|arg| if is_shared(&arg) { arg.hide(true) } else { arg });
     let mut options = Vec::new();
-    Man::new(own).render_options_section(&mut options)?;
+    page_of(own).render_options_section(&mut options)?;
     let mut lines = options.split_inclusive(|byte| *byte == b'\n');
     lines.try_for_each(|line| if line.starts_with(b".SH") { Ok(()) } else { out.write_all(line) })
 }

@@ -3,8 +3,8 @@
 use std::ffi::OsStr;
 use std::path::Path;
 
-use clap::Command;
 use clap::error::{ContextKind, ErrorKind};
+use clap::{Arg, Command};
 
 use crate::error::{Error, Result, nearest, quoted};
 
@@ -46,6 +46,7 @@ const FOREIGN_FLAGS: &[(&[&str], &str)] = &[
     (&["--desc", "--descending"], "give -r, or add :desc to a key"),
     (&["--asc", "--ascending"], "leave it out: keys ascend unless they have :desc"),
     (&["--by", "--sort-by", "--order-by", "--group-by", "--on", "--column"], "give --key FIELD"),
+    (&["--fields"], "give --field NAME=FIELD to name one, or --select A,B to write only some"),
     (&["--lrecl", "--size", "--width", "--length"], "give --record-size N"),
     (&["--sep", "--separator"], "give --delimiter C"),
     (&["--skip", "--skip-header"], "give --header N"),
@@ -96,24 +97,31 @@ pub fn refuse_unknown_command(root: &Command, word: &OsStr) -> Result<()> {
     })
 }
 
+/// The long flags that the help of `command` lists.
+fn flags_of(command: &Command) -> impl Iterator<Item = &str> {
+    command.get_arguments().filter(|arg| !arg.is_hide_set()).filter_map(Arg::get_long)
+}
+
 /// The error for a flag that `command` does not have.
 pub fn unknown_flag(root: &Command, command: &Command, flag: &str) -> Error {
     let name = flag.trim_start_matches('-');
-    let flags =
-        || command.get_arguments().filter(|arg| !arg.is_hide_set()).flat_map(|arg| arg.get_long());
-    let mut root = root.clone();
-    root.build();
-    let has_it = |it: &&Command| {
-        it.get_arguments().any(|arg| arg.get_long() == Some(name) && !arg.is_hide_set())
+    let of_another_tool =
+        || advice(flag, FOREIGN_FLAGS).filter(|_| flags_of(command).any(|it| it == "schema"));
+    let of_another_command = || {
+        let mut root = root.clone();
+        root.build();
+        let has_it = |other: &&Command| flags_of(other).any(|it| format!("--{it}") == flag);
+        Some(format!(
+            "it is an option of extsort {}",
+            root.get_subcommands().find(has_it)?.get_name()
+        ))
     };
-    let remedy = (root.get_subcommands().find(has_it))
-        .map(|other| format!("it is an option of extsort {}", other.get_name()))
-        .or_else(|| advice(flag, FOREIGN_FLAGS).filter(|_| flags().any(|flag| flag == "key")))
-        .or_else(|| {
-            let longer = flags().find(|flag| flag.starts_with(name));
-            Some(format!("did you mean --{}?", longer.or_else(|| nearest(name, flags()))?))
-        });
-    Error::usage(format!("there is no {flag} here"))
+    let misspelt = || {
+        let longer = flags_of(command).find(|it| it.starts_with(name));
+        Some(format!("did you mean --{}?", longer.or_else(|| nearest(name, flags_of(command)))?))
+    };
+    let remedy = of_another_tool().or_else(of_another_command).or_else(misspelt);
+    Error::usage(format!("there is no option {flag}"))
         .remedy(remedy.unwrap_or_else(|| "--help lists the options".into()))
 }
 
@@ -133,8 +141,17 @@ pub fn explain(root: &Command, command: &Command, mistake: &clap::Error) -> Erro
                 .remedy("to write a file, run extsort convert")
         }
         ErrorKind::InvalidValue if !value.is_empty() => {
-            Error::usage(format!("{flag} cannot be {}", quoted(&value)))
-                .remedy(format!("use one of {}", context(ContextKind::ValidValue)))
+            let error = Error::usage(format!("{flag} cannot be {}", quoted(&value)))
+                .remedy(format!("use one of {}", context(ContextKind::ValidValue)));
+            match flag {
+                "--format" => {
+                    error.also("--csv reads delimited text, and --to names the output's format")
+                }
+                "--columns" => {
+                    error.also("--key names columns to sort by, and --select those to write")
+                }
+                _ => error,
+            }
         }
         ErrorKind::InvalidValue => {
             Error::usage(format!("{flag} has no value")).remedy(format!("write {argument}"))

@@ -9,6 +9,8 @@ mod declare;
 mod schema;
 mod schema_file;
 mod sort;
+#[cfg(test)]
+mod tests;
 mod value;
 mod verb;
 
@@ -17,6 +19,8 @@ use std::fmt;
 
 pub use declare::{Opt, Topic};
 pub use schema::*;
+#[cfg(feature = "cli")]
+pub(crate) use schema_file::is_named_as_copybook;
 pub use sort::*;
 pub use value::{Join, Syntax};
 pub use verb::{Use, Verb};

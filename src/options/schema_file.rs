@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::Schema;
+use super::{COPYBOOK, Schema};
 use crate::error::{Error, Place, Result};
 use crate::storage;
 
@@ -23,6 +23,12 @@ pub(super) fn pairs_in_order<'de, D: serde::Deserializer<'de>>(
     toml::Table::deserialize(from)?.into_iter().map(pair).collect()
 }
 
+/// Whether `path` has one of the endings that COBOL's sources usually have.
+pub(crate) fn is_named_as_copybook(path: &Path) -> bool {
+    let ending = path.extension().unwrap_or_default();
+    ["cpy", "cbl", "cob"].iter().any(|it| ending.eq_ignore_ascii_case(it))
+}
+
 impl Schema {
     /// Reads a schema file. A copybook's path in it is relative to the file.
     ///
@@ -31,7 +37,12 @@ impl Schema {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let text = storage::read_small(path, MAX_FILE)?;
-        let mut schema = Self::parse(&text).map_err(|error| error.in_file(path.display()))?;
+        let explain = |error: Error| match is_named_as_copybook(path) {
+            true => error.remedy(format!("a schema file is TOML; give {COPYBOOK} for a copybook")),
+            false => error,
+        };
+        let mut schema =
+            Self::parse(&text).map_err(|error| explain(error).in_file(path.display()))?;
         schema.copybook = schema.copybook.map(|copybook| path.with_file_name("").join(copybook));
         Ok(Self { file: Some(path.into()), ..schema })
     }

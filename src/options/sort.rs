@@ -88,13 +88,11 @@ options! {
         .takes("HOW", Choice(&["inner", "left", "right", "full", "semi", "anti"]))
         => { how: Option<Join>, fn how(join: Join) };
 
-    /// The layout of a join's right input, where it differs from the left's.
+    /// The layout of a join's right input. The default is the left's.
     RIGHT_SCHEMA = joining("right-schema").takes("FILE", Path)
         => { right_schema: Option<Schema>, fn right_schema(schema: Schema) };
 
-    /// A key of a join's right input, where it differs from the left's.
-    ///
-    /// Repeat it for each key.
+    /// A key of a join's right input. Repeat it for each; the default is the left's keys.
     RIGHT_KEY = joining("right-key").takes("KEY", Text).in_python("right_keys")
         => { right_keys: Vec<String>, fn right_key(key: impl Into<String>) };
 
@@ -217,6 +215,7 @@ options! {
     NO_CLOBBER = Opt::new("no-clobber", Safety)
         .ignored_by(&[Check, Show, Push], "it writes no file")
         .not_for(&[InPlace], "it replaces its file")
+        .not_for(&[Stages], "new parts take the place of old ones")
         => { no_clobber: bool, fn no_clobber() };
 
     /// Skip the flush to disk before the output appears.

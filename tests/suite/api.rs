@@ -111,6 +111,20 @@ fn a_reader_that_fails_or_panics_is_not_taken_for_the_end() {
 }
 
 #[test]
+fn an_error_can_be_moved_to_another_file() {
+    let job = |sort: Sort| {
+        sort.run([Input::reader("slice", &b"12xx"[..])], Output::writer("none", io::sink()))
+    };
+    let error = job(Sort::new().schema(Schema::new().record_size(2).key("0:num2"))).unwrap_err();
+    assert_eq!(error.record(), Some(2));
+    let problem = error.to_string().strip_prefix("slice: record 2: ").unwrap().to_owned();
+    assert_eq!(
+        error.relocate("whole", Some(1002)).to_string(),
+        format!("whole: record 1002: {problem}")
+    );
+}
+
+#[test]
 fn a_range_of_a_file_is_an_input() {
     let (sandbox, mut output) = (Sandbox::new().with("in", "xcbay"), Vec::new());
     let sort = Sort::new().schema(Schema::new().record_size(1));

@@ -61,13 +61,13 @@ fn mistakes_are_refused_with_a_remedy() {
         ("-S lots", "256M"),
         ("-S 10", "64K"),
         ("--fan-in 1", "--fan-in 2"),
-        ("--threads 0", "--threads"),
+        ("--threads 0", "--threads is 0"),
         ("-T nowhere", "nowhere"),
         ("--type u64 -R 8", "give one"),
         ("--type flaot32", "unknown type"),
         ("--stats in", "overwrite"),
-        ("--stats no/stats", "no"),
-        ("extra", "-o"),
+        ("--stats absent/stats", "absent: "),
+        ("extra", "name the output with -o"),
     ] {
         refused(options, [1; 16], &[word]);
     }
@@ -75,8 +75,8 @@ fn mistakes_are_refused_with_a_remedy() {
     sandbox.refuses("extsort in out", &["in: record 3", "only 1 of its 8"]);
     sandbox.refuses("extsort missing out", &["missing", "No such file"]);
     sandbox.refuses("extsort . out", &["directory"]);
-    sandbox.refuses("extsort -R 1 in no/out", &["no: "]);
-    sandbox.refuses("extsort merge -R 1 in text", &["-o"]);
+    sandbox.refuses("extsort -R 1 in absent/out", &["absent: ", "No such file"]);
+    sandbox.refuses("extsort merge -R 1 in text", &["name the output with -o"]);
     sandbox.refuses("extsort text out", &["--lines"]);
 }
 
@@ -158,16 +158,11 @@ fn verbosity_is_as_asked() {
 }
 
 #[test]
-fn demo_completions_and_man_work() {
+fn the_demo_checks_its_result_and_tidies_up() {
     let sandbox = Sandbox::new();
     assert!(
         text(&sandbox.run("extsort demo -S 1M"))
             .contains("1048576 records in order, the same records")
     );
     assert!(sandbox.list(".").is_empty());
-    assert!(text(&sandbox.run("extsort completions bash")).contains("--compress-temp"));
-    let manual = text(&sandbox.run("extsort man")).replace('\\', "");
-    for part in [".TH extsort", "--compress-temp", "EXTSORT CHECK", "--against", "--seed"] {
-        assert!(manual.contains(part), "{part}");
-    }
 }

@@ -8,10 +8,12 @@ mod export;
 #[cfg(unix)]
 mod faults;
 mod formats;
+mod help;
 mod in_order;
 mod keys;
 mod lines;
 mod manual;
+mod mistakes;
 mod model;
 mod resume;
 mod sandbox;

@@ -1,10 +1,27 @@
 //! The examples of the manual. In a `console` block, each `$` line is run and must print the lines
 //! that follow it. The examples of one page share a folder.
+//!
+//! An example that shows an error must exit with status 2, or with 1 if that is what `check` found.
+//! Every other must succeed, in each command of a pipeline.
 
 use std::fs;
 use std::path::Path;
 
 use crate::sandbox::{Sandbox, text};
+
+fn status_shown(command: &str, output: &[&str]) -> i32 {
+    let is_summary = |line: &str| line.ends_with(" s") || line.contains(", checksum ");
+    let mut messages = output.iter().filter_map(|line| line.strip_prefix("extsort: "));
+    match messages.find(|line| !line.starts_with("warning: ") && !is_summary(line)) {
+        None => 0,
+        Some(line) if command.contains("extsort check") && is_finding(line) => 1,
+        Some(_) => 2,
+    }
+}
+
+fn is_finding(message: &str) -> bool {
+    ["out of order", "the input has", "not the same"].iter().any(|it| message.contains(it))
+}
 
 #[test]
 fn every_example_prints_what_it_shows() {
@@ -18,13 +35,13 @@ fn every_example_prints_what_it_shows() {
             let (first, rest) = example.split_once('\n').unwrap_or((example, ""));
             let more: Vec<&str> = rest.lines().map_while(|line| line.strip_prefix("> ")).collect();
             let expected: Vec<&str> = rest.lines().skip(more.len()).collect();
-            let script = format!("exec 2>&1\n{first}\n{}", more.join("\n"));
+            let script = format!("exec 2>&1; set -eo pipefail\n{first}\n{}", more.join("\n"));
             if script.contains("parquet") && !cfg!(feature = "parquet") {
                 continue;
             }
             let output = sandbox.shell(&script).output().unwrap();
             assert_eq!(text(&output.stdout).trim_end(), expected.join("\n"), "{first}");
-            assert!(output.status.success() || !expected.is_empty(), "{first}");
+            assert_eq!(output.status.code(), Some(status_shown(first, &expected)), "{first}");
             examples += 1;
         }
     }
