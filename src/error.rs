@@ -5,6 +5,7 @@ use std::{fmt, io};
 pub(crate) use crate::message::printable;
 use crate::message::{Audience, Message};
 use crate::options::{MEMORY, TEMP_DIR, THREADS};
+use crate::storage::platform::TOO_MANY_FILES;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -170,7 +171,7 @@ impl Error {
             }
             FileTooLarge => "raise the file size limit (ulimit -f), or use another file system",
             OutOfMemory => &format!("lower {MEMORY}"),
-            _ if cause.raw_os_error() == Some(libc::EMFILE) => "raise the limit (ulimit -n)",
+            _ if cause.raw_os_error() == Some(TOO_MANY_FILES) => "raise the limit (ulimit -n)",
             _ => "check the file and its device, then run again",
         };
         let kind = if cause.kind() == BrokenPipe { ErrorKind::BrokenPipe } else { ErrorKind::Io };

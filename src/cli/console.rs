@@ -10,6 +10,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::args::{Reporting, When};
 use crate::message::Audience;
+use crate::storage::stdout_is_a_file;
 use crate::sync::lock;
 use crate::{Error, Phase, Progress, Result, Sort};
 
@@ -163,10 +164,6 @@ impl Console {
             say(summary);
         }
     }
-}
-
-fn stdout_is_a_file() -> bool {
-    std::fs::metadata("/dev/stdout").is_ok_and(|metadata| metadata.is_file())
 }
 
 fn style(template: &str) -> ProgressStyle {

@@ -1,8 +1,9 @@
 //! `extsort demo`: the main job, on a file that it makes and removes.
 
 use std::env;
-use std::os::fd::AsRawFd;
+use std::fs::File;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::args::{DemoArgs, Reporting};
 use super::console::{Stream, print};
@@ -22,27 +23,25 @@ pub fn run(args: DemoArgs) -> Result<bool> {
     // Files without names leave nothing behind, however the demo ends.
     let unnamed = || {
         tempfile::tempfile_in(&folder)
+            .map(Arc::new)
             .map_err(|cause| Error::io("create a temporary file", cause).in_file(folder.display()))
     };
     let (input, output) = (unnamed()?, unnamed()?);
-    let from_start = |name: &str, mut file: &'_ std::fs::File| {
-        std::io::Seek::rewind(&mut file).map_err(|cause| Error::io("read", cause).in_file(name))?;
-        Ok::<_, Error>(Input::path(format!("/dev/fd/{}", file.as_raw_fd())))
-    };
     let (sort, console) = start(
         Sort::new().memory(args.memory).temp_dir(&folder),
         &Reporting::default(),
         Stream::None,
     )?;
     let name = folder.display().to_string();
+    let from_start = |file: &Arc<File>| Input::open_file(&name, file.clone());
 
     let records = args.memory.saturating_mul(BUDGETS) / 8;
     print(format!("Making {records} random u64 ({}) in {name}\n", Size(8 * records)))?;
-    Generator::new(records).write(Output::writer(&name, &input))?;
+    Generator::new(records).write(Output::writer(&name, &*input))?;
 
     print(format!("Sorting them in {} of memory\n", Size(args.memory)))?;
     let report = sort
-        .run([from_start(&name, &input)?], Output::writer(&name, &output))
+        .run([from_start(&input)], Output::writer(&name, &*output))
         .inspect(|_| console.clear())?;
     let rate = Size((8.0 * records as f64 / report.elapsed.as_secs_f64()) as u64);
     print(format!(
@@ -50,9 +49,8 @@ pub fn run(args: DemoArgs) -> Result<bool> {
         report.kernel
     ))?;
 
-    let check = sort
-        .check(from_start(&name, &output)?, [from_start(&name, &input)?])
-        .inspect(|_| console.clear())?;
+    let check =
+        sort.check(from_start(&output), [from_start(&input)]).inspect(|_| console.clear())?;
     print(format!("  {check}\n"))?;
     if !check.passed() {
         return Ok(false);

@@ -52,6 +52,10 @@ pub fn write(verb: Verb, matches: &ArgMatches) -> Result<()> {
     }
     let sort = sort_from(matches, verb)?;
     let (inputs, target) = inputs_and_output(verb, &files)?;
+    let inputs = &match verb {
+        Verb::Find | Verb::Join | Verb::InPlace => inputs.to_vec(),
+        _ => process::expand_wildcards(inputs.to_vec()),
+    };
     if files.dry_run {
         return print(format!("{}\n", forecast(&sort, verb, inputs, target)?));
     }
@@ -146,7 +150,7 @@ fn unnamed_output(paths: &[PathBuf]) -> Error {
 pub fn check(matches: &ArgMatches) -> Result<bool> {
     let CheckArgs { file, against } = read(matches);
     let (sort, console) = start(sort_from(matches, Verb::Check)?, &read(matches), Stream::None)?;
-    let report = sort.check(input(&file), against.iter().map(input));
+    let report = sort.check(input(&file), process::expand_wildcards(against).iter().map(input));
     console.clear();
     let report = report?;
 

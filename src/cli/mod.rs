@@ -33,9 +33,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     parse_and_run(&args.into_iter().collect::<Vec<_>>()).unwrap_or_else(|error| {
         match error.kind() {
             // As other filters do, so that a shell can tell it from a failure.
-            ErrorKind::BrokenPipe => {
-                drop(signal_hook::low_level::emulate_default_handler(libc::SIGPIPE))
-            }
+            ErrorKind::BrokenPipe => process::end_by_broken_pipe(),
             // Only a signal cancels, and its thread is about to end the process.
             ErrorKind::Cancelled => std::thread::sleep(std::time::Duration::from_secs(1)),
             _ => complain(&error),
