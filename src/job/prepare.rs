@@ -154,6 +154,8 @@ impl Sort {
             counts: Default::default(),
         };
         let style = Style {
+            budget,
+            sorted_by: crate::write::sorted_by(&description.key, form.fields()),
             description,
             surround: inputs.surround.clone(),
             form,

@@ -1,177 +1,53 @@
 //! From sorted records to the bytes of one output file.
+//!
+//! Writing has two halves. Any thread may have the [`Style`] encode a stretch of rows, cut
+//! anywhere, into an [`Encoded`]. One thread then gives those to the [`Writer`] in order.
+//!
+//! The file must not depend on where the stretches were cut. So whatever spans rows, such as a
+//! compressed piece, a Parquet page or the widths of a table, is the writer's work. It cuts the
+//! rows again by rules of its own, and hands the heavy part to its own threads.
 
 mod array;
 mod compress;
-#[cfg(feature = "parquet")]
+mod form;
 mod parquet;
 mod parts;
 mod raw;
+mod spell;
+mod spool;
+mod style;
 mod table;
 mod text;
+mod workers;
 
 use std::io::{self, Write};
-use std::path::PathBuf;
-use std::str::FromStr;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
-use crate::codec::Codec;
-use crate::describe::{Description, npy};
-use crate::error::{Error, Result, choose};
-use crate::read::Surround;
-use crate::record::{Field, Framing};
-use crate::storage::{Destination, Gate, Staged};
+use crate::error::{Error, Result};
+use crate::record::Rows;
+use crate::storage::{Buffer, Destination, Staged};
 pub use compress::Compressor;
-use compress::ENCODER_MEMORY;
+#[allow(unused_imports)]
+pub use form::{Form, Format, Request};
 pub use parts::{PartNames, Parts};
-
+pub use style::{Encoded, Style, sorted_by};
 pub use table::write_table;
 
-/// A way to write decoded fields.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// Comma-separated values under a row of names.
-    Csv,
-    /// One JSON object a line.
-    Jsonl,
-    /// Apache Parquet. It needs the crate's `parquet` feature.
-    Parquet,
-    /// Aligned columns, for people.
-    Table,
-}
-
-const FORMATS: [(&str, Format); 4] = [
-    ("csv", Format::Csv),
-    ("jsonl", Format::Jsonl),
-    ("parquet", Format::Parquet),
-    ("table", Format::Table),
-];
-
-impl FromStr for Format {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        choose("format", name, &FORMATS)
-    }
-}
-
-/// How each file of an output is written.
-pub struct Style {
-    pub description: Arc<Description>,
-    pub surround: Arc<Surround>,
-    pub form: Form,
-    pub codec: Option<Codec>,
-    /// The threads that may share the formatting of text.
-    pub threads: usize,
-    /// Whether the records come in the order of the key.
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
-    pub is_sorted: bool,
-    /// Where an array waits if its count is unknown and its header cannot be rewritten.
-    pub spool_folder: PathBuf,
-    pub gate: Arc<Gate>,
-    /// Text cells that were kept from running as formulas, or `None` to leave them as they are.
-    pub guarded_cells: Option<AtomicU64>,
-}
-
-pub enum Form {
-    /// The records as they are, or only the given fields of each.
-    Records(Option<Vec<Field>>),
-    Array(npy::Header, Option<Vec<Field>>),
-    Decoded(Format, Vec<Field>),
-}
-
-impl Form {
-    /// The form that the options and the output's name ask for.
-    pub fn new(
-        description: &Description,
-        name: &str,
-        format: Option<Format>,
-        selected: Option<Vec<Field>>,
-    ) -> Result<Self> {
-        let (codec, stem) = Codec::of(name);
-        let by_name = FORMATS[..3]
-            .iter()
-            .find(|(ending, _)| stem.strip_suffix(ending).is_some_and(|rest| rest.ends_with('.')));
-        let layout = &description.layout;
-        match (format.or(by_name.map(|(_, format)| *format)), &description.array) {
-            (Some(Format::Parquet), _) if !cfg!(feature = "parquet") => {
-                Err(Error::usage("this build cannot write Parquet")
-                    .remedy("build with the parquet feature"))
-            }
-            (Some(Format::Parquet), _) if codec.is_some() => Err(Error::usage(
-                "Parquet is compressed inside, and no reader opens it compressed again",
-            )
-            .remedy("end the name with .parquet")),
-            (Some(format), _) => {
-                Ok(Self::Decoded(format, selected.unwrap_or_else(|| description.columns())))
-            }
-            (None, Some(array)) => Ok(Self::Array(
-                selected.as_deref().map_or(Ok(array.clone()), |fields| array.select(fields))?,
-                selected,
-            )),
-            (None, None) if !stem.ends_with(".npy") => Ok(Self::Records(selected)),
-            (None, None) if description.header + description.trailer > 0 => {
-                Err(Error::usage("an array has no place for a header or trailer")
-                    .in_file(name)
-                    .remedy("give the output another name"))
-            }
-            (None, None) => {
-                if let (Some(dtype), None) = (&description.dtype, &selected) {
-                    return Ok(Self::Array(dtype.clone(), None));
-                }
-                let Framing::Fixed(size) = layout.framing else {
-                    return Err(Error::usage("lines cannot be written as an array")
-                        .remedy("write .csv, .jsonl or .parquet"));
-                };
-                let (fields, size) = match &selected {
-                    Some(fields) => raw::side_by_side(fields),
-                    None => (
-                        layout.fields.iter().filter(|field| !field.is_group).cloned().collect(),
-                        size,
-                    ),
-                };
-                Ok(Self::Array(npy::Header::describing(&fields, size, layout.encoding)?, selected))
-            }
-        }
+/// The part of a format that needs the rows in order.
+trait Encoder: Send {
+    fn write(&mut self, encoded: Encoded, out: &mut Compressor) -> io::Result<()> {
+        self.write_bytes(&encoded.bytes, out)
     }
 
-    /// The fields that are taken out of each record, if it is not written whole.
-    pub fn fields(&self) -> &[Field] {
-        match self {
-            Self::Records(fields) | Self::Array(_, fields) => fields.as_deref().unwrap_or_default(),
-            Self::Decoded(_, fields) => fields,
-        }
-    }
-}
-
-impl Style {
-    /// The memory that a writer holds.
-    pub fn memory(&self) -> usize {
-        let encoder = match self.form {
-            #[cfg(feature = "parquet")]
-            Form::Decoded(Format::Parquet, _) => parquet::MEMORY,
-            Form::Decoded(Format::Table, _) => table::MEMORY,
-            Form::Decoded(..) => self.threads * 2 * text::SHARE,
-            _ => 0,
-        };
-        encoder + self.codec.map_or(0, |_| ENCODER_MEMORY)
+    fn write_bytes(&mut self, bytes: &[u8], out: &mut Compressor) -> io::Result<()> {
+        out.write_all(bytes)
     }
 
-    /// Whether the output is as large as the records, give or take a header.
-    pub fn keeps_size(&self) -> bool {
-        self.codec.is_none() && self.form.fields().is_empty()
+    /// Whether `write_bytes` does nothing but write them, so that it can be skipped.
+    fn passes_bytes_on(&self) -> bool {
+        false
     }
-}
-
-/// One format's way from records to bytes.
-trait Encoder {
-    /// Called first, with the number of records to come if that is known.
-    fn begin(&mut self, _count: Option<u64>, _out: &mut Compressor) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn write(&mut self, records: &[u8], out: &mut Compressor) -> io::Result<()>;
 
     /// Roughly the bytes that have been taken in but not written out.
     fn pending(&self) -> u64 {
@@ -183,8 +59,14 @@ trait Encoder {
     }
 }
 
+/// Rows of text are complete when they arrive.
+struct Text;
+
+impl Encoder for Text {}
+
 /// Writes one file.
 pub struct Writer<'a> {
+    style: &'a Style,
     encoder: Box<dyn Encoder + 'a>,
     out: Compressor<'a>,
 }
@@ -193,37 +75,90 @@ impl<'a> Writer<'a> {
     /// `count` is the number of records to come, if that is known.
     pub fn new(style: &'a Style, destination: Destination<'a>, count: Option<u64>) -> Result<Self> {
         let name = destination.name.clone();
-        let start = || {
-            let mut encoder: Box<dyn Encoder> = match &style.form {
-                Form::Records(_) => Box::new(raw::Raw::new(style)),
-                Form::Array(header, _) => Box::new(array::Array::new(style, header)),
-                Form::Decoded(Format::Csv, _) => Box::new(text::Text::csv(style)),
-                Form::Decoded(Format::Jsonl, _) => Box::new(text::Text::jsonl(style)),
-                Form::Decoded(Format::Table, _) => Box::new(table::Table::new(style)),
-                #[cfg(feature = "parquet")]
-                Form::Decoded(Format::Parquet, _) => Box::new(parquet::Parquet::new(style)?),
-                #[cfg(not(feature = "parquet"))]
-                Form::Decoded(Format::Parquet, _) => unreachable!("Form::new refuses it"),
-            };
-            let mut out = Compressor::new(style.codec, destination)?;
-            encoder.begin(count, &mut out)?;
-            Ok(Self { encoder, out })
+        Self::begin(style, destination, count)
+            .map_err(|cause| Error::io("write", cause).in_file(name))
+    }
+
+    fn begin(style: &'a Style, file: Destination<'a>, count: Option<u64>) -> io::Result<Self> {
+        let mut out = Compressor::with_threads(style.file_codec(), style.encoder_threads(), file)?;
+        let mut heading = Encoded::default();
+        let encoder: Box<dyn Encoder> = match &style.form {
+            Form::Records(_) => Box::new(raw::Raw::begin(style, &mut out)?),
+            Form::Array(header, _) => {
+                Box::new(array::Array::begin(style, header, count, &mut out)?)
+            }
+            Form::Decoded(Format::Parquet, _) => {
+                Box::new(parquet::Parquet::begin(style, &mut out)?)
+            }
+            Form::Decoded(Format::Table, fields) => Box::new(table::Table::new(fields)),
+            Form::Decoded(format, fields) => {
+                heading.guarded_cells =
+                    style.dialect(*format).encode_heading(fields, &mut heading.bytes);
+                Box::new(Text)
+            }
         };
-        start().map_err(|cause| Error::io("write", cause).in_file(name))
+        let mut writer = Self { style, encoder, out };
+        writer.write_encoded(heading)?;
+        Ok(writer)
     }
 
     fn explain<T>(&mut self, outcome: io::Result<T>) -> Result<T> {
         outcome.map_err(|cause| Error::io("write", cause).in_file(&self.out.destination().name))
     }
 
-    pub fn write(&mut self, records: &[u8]) -> Result<()> {
-        let outcome = self.encoder.write(records, &mut self.out);
+    pub fn write_encoded(&mut self, encoded: Encoded) -> Result<()> {
+        if encoded.is_empty() {
+            return Ok(());
+        }
+        if let Some(total) = &self.style.guarded_cells {
+            total.fetch_add(encoded.guarded_cells, Relaxed);
+        }
+        let outcome = self.encoder.write(encoded, &mut self.out);
         self.explain(outcome)
     }
 
-    /// About the size that the file would have if it ended now.
+    /// Writes whole records, if the style is plain.
+    pub fn write_bytes(&mut self, records: &[u8]) -> Result<()> {
+        debug_assert!(self.style.is_plain());
+        let outcome = self.encoder.write_bytes(records, &mut self.out);
+        self.explain(outcome)
+    }
+
+    /// As `write_bytes`, but without a copy where the records go straight to the file.
+    pub fn write_plain(&mut self, buffer: Buffer, range: Range<usize>) -> Result<()> {
+        if self.style.codec.is_some() || !self.encoder.passes_bytes_on() {
+            return self.write_bytes(&buffer[range]);
+        }
+        self.out.destination().write_buffer(buffer, range)
+    }
+
+    /// Encodes and writes whole records on this thread.
+    pub fn write(&mut self, records: &[u8]) -> Result<()> {
+        if self.style.is_plain() {
+            return self.write_bytes(records);
+        }
+        let layout = &self.style.description.layout;
+        let (mut rows, mut columns) = (Rows::new(layout), Vec::new());
+        let mut records = layout.framing.split(records).peekable();
+        while records.peek().is_some() {
+            let mut encoded = Encoded::default();
+            rows.fill(records.by_ref().take(Rows::BATCH));
+            let outcome = self.style.encode_rows(&mut rows, &mut columns, &mut encoded);
+            outcome.map_err(|error| error.in_file(&self.out.destination().name))?;
+            self.write_encoded(encoded)?;
+        }
+        Ok(())
+    }
+
+    /// The offset in the file of the next record, where records go straight to it.
+    pub fn position(&self) -> u64 {
+        self.out.written()
+    }
+
+    /// About the size that the file would have if it ended now. It depends only on the rows so
+    /// far. With a codec it waits for the pieces in hand, so it should not be asked often.
     pub fn size(&mut self) -> u64 {
-        self.out.destination().written + self.encoder.pending()
+        self.out.size() + self.encoder.pending()
     }
 
     /// Completes the output. A file comes back, to be published.
@@ -233,24 +168,4 @@ impl<'a> Writer<'a> {
         self.explain(outcome)?;
         self.out.destination().finish()
     }
-}
-
-/// Encodes each record into `buffer`, which is written out whenever it grows large.
-fn encode_each(
-    style: &Style,
-    records: &[u8],
-    buffer: &mut Vec<u8>,
-    out: &mut impl Write,
-    mut encode: impl FnMut(&[u8], &mut Vec<u8>) -> io::Result<()>,
-) -> io::Result<()> {
-    const LARGE: usize = 256 << 10;
-    buffer.clear();
-    for record in style.description.layout.framing.split(records) {
-        encode(record, buffer)?;
-        if buffer.len() >= LARGE {
-            out.write_all(buffer)?;
-            buffer.clear();
-        }
-    }
-    out.write_all(buffer)
 }

@@ -2,33 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::{Compressor, Encoder, Style, encode_each};
+use super::{Compressor, Encoder, Style};
 use crate::record::{Field, Framing, Layout, MAX_RECORD};
 
-pub struct Raw<'a> {
-    style: &'a Style,
-    buffer: Vec<u8>,
-}
-
-impl<'a> Raw<'a> {
-    pub fn new(style: &'a Style) -> Self {
-        Self { style, buffer: Vec::new() }
-    }
-
-    pub fn write_records(&mut self, records: &[u8], out: &mut impl Write) -> io::Result<()> {
-        let (layout, fields) = (&self.style.description.layout, self.style.form.fields());
-        if fields.is_empty() {
-            return out.write_all(records);
-        }
-        encode_each(self.style, records, &mut self.buffer, out, |record, buffer| {
-            select(layout, record, fields, buffer);
-            Ok(())
-        })
-    }
-}
-
 /// Appends `fields` of `record`. The fields of a short line are padded, so that they line up.
-fn select(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec<u8>) {
+pub fn select(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec<u8>) {
     let Framing::Lines(ends) = layout.framing else {
         return fields
             .iter()
@@ -58,13 +36,21 @@ pub fn side_by_side(fields: &[Field]) -> (Vec<Field>, usize) {
     (moved.collect(), end)
 }
 
-impl Encoder for Raw<'_> {
-    fn begin(&mut self, _: Option<u64>, out: &mut Compressor) -> io::Result<()> {
-        out.write_all(&self.style.surround.header)
-    }
+/// Writes records between the header and the trailer of the input.
+pub struct Raw<'a> {
+    style: &'a Style,
+}
 
-    fn write(&mut self, records: &[u8], out: &mut Compressor) -> io::Result<()> {
-        self.write_records(records, out)
+impl<'a> Raw<'a> {
+    pub fn begin(style: &'a Style, out: &mut Compressor) -> io::Result<Self> {
+        out.write_all(&style.surround.header)?;
+        Ok(Self { style })
+    }
+}
+
+impl Encoder for Raw<'_> {
+    fn passes_bytes_on(&self) -> bool {
+        true
     }
 
     fn end(&mut self, is_last_part: bool, out: &mut Compressor) -> io::Result<()> {

@@ -1,155 +1,288 @@
-//! Decoded fields as CSV and as JSON Lines.
+//! Decoded fields as CSV, TSV and JSON Lines.
+//!
+//! A batch is encoded in two steps. First each column becomes the final text of its cells, in a
+//! loop for its type. Then the rows are put together from those cells, whatever their types.
 
-use std::fmt::Write as _;
-use std::io::{self, Write};
-use std::sync::atomic::Ordering::Relaxed;
-use std::{panic, thread};
+use std::mem;
+use std::ops::Range;
 
-use super::{Compressor, Encoder, Style};
-use crate::error::Error;
-use crate::record::{Field, Framing, Value};
+use super::spell::{self, Calendar};
+use crate::record::{Column, Field, Strings, Values};
 
-/// About the text that one thread makes at a time, which takes far longer than starting it.
-pub const SHARE: usize = 256 << 10;
+/// Short texts are copied as this many bytes and then cut back, which needs no call to `memcpy`.
+const CHUNK: usize = 32;
 
-/// A field's value. The reader has already reported, or counted as missing, any that is invalid.
-pub fn value<'a>(style: &Style, record: &'a [u8], field: &Field) -> Value<'a> {
-    style.description.layout.value(record, field).unwrap_or(Value::Missing)
+/// A spreadsheet runs a cell that starts with one of these as a formula.
+fn starts_formula(byte: u8) -> bool {
+    matches!(byte, b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r')
 }
 
-/// Turns records into rows of text.
-type Rows = fn(&Style, &[u8], &mut Vec<u8>) -> io::Result<()>;
-
-/// Formatting is slower than merging, and rows do not depend on one another, so threads share it.
-pub struct Text<'a> {
-    style: &'a Style,
-    heading: Rows,
-    rows: Rows,
-    /// The bytes of records that make about `SHARE` of text.
-    share: usize,
-    buffers: Vec<Vec<u8>>,
+#[derive(Clone, Copy)]
+pub enum Dialect {
+    /// RFC 4180, with LF for a line end.
+    Delimited {
+        delimiter: u8,
+        guards_formulas: bool,
+    },
+    Json,
+    /// Text as it is, for a table.
+    Bare,
 }
 
-impl<'a> Text<'a> {
-    pub fn csv(style: &'a Style) -> Self {
-        Self::new(style, csv_heading, csv_rows)
-    }
-
-    pub fn jsonl(style: &'a Style) -> Self {
-        Self::new(style, |_, _, _| Ok(()), json_rows)
-    }
-
-    fn new(style: &'a Style, heading: Rows, rows: Rows) -> Self {
-        // Lines are taken to be short, which errs towards small shares.
-        const SHORT_LINE: usize = 16;
-        let record = if let Framing::Fixed(size) = style.description.layout.framing {
-            size
-        } else {
-            SHORT_LINE
+impl Dialect {
+    /// Appends the row of names, if there is one. Returns the number of cells that were guarded.
+    pub fn encode_heading(self, fields: &[Field], out: &mut Vec<u8>) -> u64 {
+        if !matches!(self, Self::Delimited { .. }) {
+            return 0;
+        }
+        let name = |field: &Field| {
+            let mut name = Strings::default();
+            name.push(field.name.as_bytes());
+            Column { values: Values::Text(name), ..Column::default() }
         };
-        let row: usize = style
-            .form
-            .fields()
-            .iter()
-            .map(|field| field.name.len() + 4 + 2 * field.len.min(record))
-            .sum();
-        Self {
-            style,
-            heading,
-            rows,
-            share: (SHARE / row).max(1) * record,
-            buffers: vec![Vec::new(); style.threads],
-        }
-    }
-}
-
-impl Encoder for Text<'_> {
-    fn begin(&mut self, _: Option<u64>, out: &mut Compressor) -> io::Result<()> {
-        (self.heading)(self.style, &[], &mut self.buffers[0])?;
-        out.write_all(&std::mem::take(&mut self.buffers[0]))
+        self.encode(fields, &mut fields.iter().map(name).collect::<Vec<_>>(), out)
     }
 
-    fn write(&mut self, mut records: &[u8], out: &mut Compressor) -> io::Result<()> {
-        let (style, rows) = (self.style, self.rows);
-        while !records.is_empty() {
-            let mut shares = self.buffers.iter_mut().map_while(|buffer| {
-                let len = style.description.layout.framing.whole_records_from(records, self.share);
-                let share = records.split_off(..len).filter(|share| !share.is_empty())?;
-                Some(move || rows(style, share, buffer))
+    /// Appends the rows of `columns`. Returns the number of cells that were guarded.
+    pub fn encode(self, fields: &[Field], columns: &mut [Column], out: &mut Vec<u8>) -> u64 {
+        let mut guarded = 0;
+        let mut cells: Vec<Strings> =
+            columns.iter_mut().map(|column| self.cells(column, &mut guarded)).collect();
+        if let Self::Delimited { delimiter, .. } = self {
+            if let [only] = &mut cells[..] {
+                quote_empty_cells(only);
+            }
+            join_rows(&mut cells, 1, out, |at, out| {
+                out.push(delimiter_after(at, columns.len(), delimiter))
             });
-            thread::scope(|scope| {
-                let own = shares.next();
-                let helpers: Result<Vec<_>, _> =
-                    shares.map(|share| thread::Builder::new().spawn_scoped(scope, share)).collect();
-                own.map_or(Ok(()), |mut share| share())?;
-                let mut helpers = helpers.map_err(Error::no_thread)?.into_iter();
-                helpers.try_for_each(|helper| {
-                    helper.join().unwrap_or_else(|it| panic::resume_unwind(it))
-                })
-            })?;
-            for buffer in &mut self.buffers {
-                out.write_all(buffer)?;
-                buffer.clear();
-            }
+            return guarded;
         }
-        Ok(())
+        let labels = json_labels(fields);
+        let (first, start) = (labels.get(0), out.len());
+        out.extend_from_slice(first);
+        let longest = labels.iter().map(<[u8]>::len).max().unwrap_or(0);
+        join_rows(&mut cells, longest, out, |at, out| {
+            copy(&labels.bytes, labels.ends[at] as usize..labels.ends[at + 1] as usize, out)
+        });
+        // The last row has begun one more.
+        out.truncate((out.len() - first.len()).max(start));
+        guarded
     }
-}
 
-fn csv_heading(style: &Style, _: &[u8], text: &mut Vec<u8>) -> io::Result<()> {
-    let names = style.form.fields().iter().map(|field| Value::Text((*field.name).into()));
-    write_csv(style, [names].into_iter(), text)
-}
-
-fn csv_rows(style: &Style, records: &[u8], text: &mut Vec<u8>) -> io::Result<()> {
-    let row = |record| style.form.fields().iter().map(move |field| value(style, record, field));
-    write_csv(style, style.description.layout.framing.split(records).map(row), text)
-}
-
-fn write_csv<'v>(
-    style: &Style,
-    rows: impl Iterator<Item = impl Iterator<Item = Value<'v>>>,
-    text: &mut Vec<u8>,
-) -> io::Result<()> {
-    let (mut csv, mut cell) = (csv::Writer::from_writer(text), String::new());
-    for row in rows {
-        for value in row {
-            cell.clear();
-            if let (Value::Text(text), Some(guarded)) = (&value, &style.guarded_cells)
-                && text.starts_with(['=', '+', '-', '@', '\t', '\r'])
-            {
-                cell.push('\'');
-                guarded.fetch_add(1, Relaxed);
+    /// The text of each cell of `column`, whose contents may be taken.
+    pub fn cells(self, column: &mut Column, guarded: &mut u64) -> Strings {
+        let is_json = matches!(self, Self::Json);
+        let rows = Spelling { len: column.len(), missing: &column.missing, is_json };
+        match &mut column.values {
+            Values::Scaled { digits, scale } => {
+                let scale = *scale;
+                rows.each(|row, out| spell::scaled(digits[row], scale, out))
             }
-            let _ = write!(cell, "{value}");
-            csv.write_field(&cell)?;
-        }
-        csv.write_record(None::<&[u8]>)?;
-    }
-    csv.flush()
-}
-
-fn json_rows(style: &Style, records: &[u8], text: &mut Vec<u8>) -> io::Result<()> {
-    // What comes before each value: `{"first":`, then `,"second":` and so on.
-    let label = |(at, field): (usize, &Field)| {
-        format!("{}{}:", if at == 0 { '{' } else { ',' }, serde_json::Value::from(&*field.name))
-    };
-    let labels: Vec<String> = style.form.fields().iter().enumerate().map(label).collect();
-    for record in style.description.layout.framing.split(records) {
-        for (label, field) in labels.iter().zip(style.form.fields()) {
-            text.extend_from_slice(label.as_bytes());
-            match value(style, record, field) {
-                Value::Missing => text.write_all(b"null"),
-                Value::Text(string) => Ok(serde_json::to_writer(&mut *text, &string)?),
+            Values::Decimal(values) => rows.each(|row, out| spell::decimal(values[row], out)),
+            Values::Float { values, is_single } => rows.each(|row, out| match values[row] {
                 // JSON has no infinity, but readers round this number to it.
-                Value::Float { value, .. } if value.is_infinite() => {
-                    write!(text, "{}e999", value.signum())
+                f64::INFINITY if is_json => out.extend_from_slice(b"1e999"),
+                f64::NEG_INFINITY if is_json => out.extend_from_slice(b"-1e999"),
+                value => spell::float(value, *is_single, out),
+            }),
+            Values::Bool(values) => rows.each(|row, out| match values[row] {
+                true => out.extend_from_slice(b"true"),
+                false => out.extend_from_slice(b"false"),
+            }),
+            Values::Instant { ticks, unit } => {
+                let calendar = Calendar::new(*unit);
+                rows.each_as_string(|row, out| calendar.spell(ticks[row], out))
+            }
+            Values::Bytes(bytes) => rows.each_as_string(|row, out| spell::hex(bytes.get(row), out)),
+            Values::Text(texts) => match self {
+                Self::Delimited { delimiter, guards_formulas } => {
+                    delimited_texts(rows, texts, delimiter, guards_formulas.then_some(guarded))
                 }
-                plain @ (Value::Bytes(_) | Value::Instant(..)) => write!(text, "\"{plain}\""),
-                number => write!(text, "{number}"),
-            }?;
+                Self::Json => json_texts(rows, texts),
+                Self::Bare => mem::take(texts),
+            },
         }
-        text.extend_from_slice(b"}\n");
     }
-    Ok(())
+}
+
+#[inline]
+fn delimiter_after(column: usize, columns: usize, delimiter: u8) -> u8 {
+    if column + 1 < columns { delimiter } else { b'\n' }
+}
+
+/// The loop over the rows of one column.
+#[derive(Clone, Copy)]
+struct Spelling<'a> {
+    len: usize,
+    missing: &'a [bool],
+    is_json: bool,
+}
+
+impl Spelling<'_> {
+    /// Has `spell` append the text of each row that is not missing.
+    #[inline]
+    fn each(self, mut spell: impl FnMut(usize, &mut Vec<u8>)) -> Strings {
+        let mut bytes = Vec::with_capacity(self.len * CHUNK / 2 + CHUNK);
+        let mut ends = vec![0; self.len];
+        for (row, end) in ends.iter_mut().enumerate() {
+            match self.missing.get(row) {
+                Some(true) if self.is_json => bytes.extend_from_slice(b"null"),
+                Some(true) => {}
+                _ => spell(row, &mut bytes),
+            }
+            *end = bytes.len() as u32;
+        }
+        Strings { bytes, ends }
+    }
+
+    /// The same, for values that JSON puts in quotes.
+    #[inline]
+    fn each_as_string(self, mut spell: impl FnMut(usize, &mut Vec<u8>)) -> Strings {
+        self.each(|row, out| {
+            if self.is_json {
+                out.push(b'"');
+            }
+            spell(row, out);
+            if self.is_json {
+                out.push(b'"');
+            }
+        })
+    }
+}
+
+#[inline]
+fn span(strings: &Strings, row: usize) -> Range<usize> {
+    let start = if row == 0 { 0 } else { strings.ends[row - 1] };
+    start as usize..strings.ends[row] as usize
+}
+
+/// Appends `source[span]`.
+#[inline]
+fn copy(source: &[u8], span: Range<usize>, out: &mut Vec<u8>) {
+    let end = out.len() + span.len();
+    match source[span.start..].first_chunk::<{ 2 * CHUNK }>() {
+        Some(chunks) if span.len() <= CHUNK / 2 => out.extend_from_slice(&chunks[..CHUNK / 2]),
+        Some(chunks) if span.len() <= 2 * CHUNK => out.extend_from_slice(chunks),
+        _ => out.extend_from_slice(&source[span]),
+    }
+    out.truncate(end);
+}
+
+/// The position of the first special byte of `bytes` from `start` on, or else their length.
+#[inline]
+fn find_special(bytes: &[u8], start: usize, is_special: impl Fn(u8) -> bool) -> usize {
+    // A chunk is tested with no early exit, so that the compiler uses vectors.
+    let is_plain =
+        |chunk: &&[u8; 16]| !chunk.iter().fold(false, |any, byte| any | is_special(*byte));
+    let plain = start + 16 * bytes[start..].as_chunks().0.iter().take_while(is_plain).count();
+    plain + bytes[plain..].iter().take_while(|byte| !is_special(**byte)).count()
+}
+
+/// Quotes the texts that need it. If `guarded` is given, a text that starts like a formula gets an
+/// apostrophe before it, and is counted there.
+fn delimited_texts(
+    rows: Spelling,
+    texts: &mut Strings,
+    delimiter: u8,
+    mut guarded: Option<&mut u64>,
+) -> Strings {
+    let is_special =
+        |byte| (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
+    let is_formula = |text: &[u8]| text.first().is_some_and(|first| starts_formula(*first));
+    let mut special = find_special(&texts.bytes, 0, is_special);
+    if special == texts.bytes.len() && !(guarded.is_some() && texts.iter().any(is_formula)) {
+        return mem::take(texts);
+    }
+    rows.each(|row, out| {
+        let span = span(texts, row);
+        let (text, needs_quotes) = (&texts.bytes[span.clone()], special < span.end);
+        if needs_quotes {
+            special = find_special(&texts.bytes, span.end, is_special);
+            out.push(b'"');
+        }
+        if let Some(guarded) = guarded.as_mut().filter(|_| is_formula(text)) {
+            **guarded += 1;
+            out.push(b'\'');
+        }
+        if needs_quotes && memchr::memchr(b'"', text).is_some() {
+            for part in text.split_inclusive(|byte| *byte == b'"') {
+                out.extend_from_slice(part);
+                out.extend(part.last().filter(|last| **last == b'"'));
+            }
+        } else {
+            copy(&texts.bytes, span, out);
+        }
+        if needs_quotes {
+            out.push(b'"');
+        }
+    })
+}
+
+/// A row of one empty cell would be an empty line, which readers skip.
+fn quote_empty_cells(cells: &mut Strings) {
+    if cells.iter().any(<[u8]>::is_empty) {
+        let mut quoted = Strings::default();
+        cells.iter().for_each(|cell| quoted.push(if cell.is_empty() { b"\"\"" } else { cell }));
+        *cells = quoted;
+    }
+}
+
+fn json_texts(rows: Spelling, texts: &Strings) -> Strings {
+    let is_special = |byte| (byte < b' ') | (byte == b'"') | (byte == b'\\');
+    let mut special = find_special(&texts.bytes, 0, is_special);
+    rows.each(|row, out| {
+        let span = span(texts, row);
+        if special < span.end {
+            special = find_special(&texts.bytes, span.end, is_special);
+            return json_string(&String::from_utf8_lossy(&texts.bytes[span]), out);
+        }
+        out.push(b'"');
+        copy(&texts.bytes, span, out);
+        out.push(b'"');
+    })
+}
+
+fn json_string(text: &str, out: &mut Vec<u8>) {
+    serde_json::to_writer(out, text).expect("a vector takes any bytes");
+}
+
+/// What comes before each value: `{"first":`, then `,"second":` and so on, and at last the end of
+/// the row with the first label of the next.
+fn json_labels(fields: &[Field]) -> Strings {
+    let mut labels = Strings::default();
+    for (at, field) in fields.iter().chain(fields.first()).enumerate() {
+        labels.bytes.extend_from_slice(match at {
+            0 => b"{",
+            _ if at < fields.len() => b",",
+            _ => b"}\n{",
+        });
+        json_string(&field.name, &mut labels.bytes);
+        labels.bytes.push(b':');
+        labels.end_string();
+    }
+    labels.bytes.extend([0; 2 * CHUNK]);
+    labels
+}
+
+/// Appends the cells row by row. After each, `separate` gets the number of its column and appends
+/// at most `separator_len` bytes.
+#[inline]
+fn join_rows(
+    columns: &mut [Strings],
+    separator_len: usize,
+    out: &mut Vec<u8>,
+    separate: impl Fn(usize, &mut Vec<u8>),
+) {
+    let rows = columns.first().map_or(0, |cells| cells.ends.len());
+    let len: usize = columns.iter().map(|cells| cells.bytes.len() + rows * separator_len).sum();
+    // A vector of the function's own can keep its length in a register.
+    let mut text = mem::take(out);
+    text.reserve(len + 2 * CHUNK);
+    for row in 0..rows {
+        for (at, cells) in columns.iter().enumerate() {
+            copy(&cells.bytes, span(cells, row), &mut text);
+            separate(at, &mut text);
+        }
+    }
+    *out = text;
 }

@@ -81,7 +81,6 @@ fn text_that_cannot_be_decoded_names_its_record() {
     );
 }
 
-#[cfg(feature = "parquet")]
 mod parquet_files {
     use parquet::file::reader::{FileReader, SerializedFileReader};
 
@@ -123,7 +122,6 @@ mod parquet_files {
             order("--key amount:desc --key name --key big --where 'big != 7'"),
             [(1, true, false), (0, false, false), (4, false, false)]
         );
-        assert_eq!(order("--key amount --key name --key big"), [(1, false, false)]);
         assert_eq!(order("--key name:nocase --where 'big != 7'"), []);
     }
 

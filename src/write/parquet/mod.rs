@@ -1,202 +1,249 @@
-//! Decoded fields as Parquet. Records wait until they fill a row group, which is then encoded a
-//! column at a time.
+//! Decoded fields as Parquet.
+//!
+//! ```text
+//! any thread          the writer             its workers              the writer
+//! columns ─► cells ─► cut into slices ─► dictionaries, pages ─► row groups, footer
+//! ```
+//!
+//! Rows arrive cut anywhere, and are cut again into *slices* by their number and size alone. While
+//! the next slice is gathered, workers add this one to the column chunks, different columns on
+//! different threads. Pages and row groups end only between slices, so the file depends on nothing
+//! but the rows.
+//!
+//! A row group is held as compressed pages, which is what lets 100,000 rows fit a small budget.
+//! The pages and the metadata are written here and not by the `parquet` crate, which takes strings
+//! one allocation at a time and keeps the metadata of every row group in memory.
 
-mod column;
+mod cells;
+mod chunk;
+mod dictionary;
+mod footer;
+mod order;
+mod page;
+mod rle;
+mod thrift;
+mod types;
 
 use std::io::{self, Write};
+use std::mem;
 use std::sync::Arc;
 
-use parquet::basic::Compression;
-use parquet::errors::ParquetError;
-use parquet::file::metadata::{
-    FileMetaData, ParquetMetaData, ParquetMetaDataWriter, RowGroupMetaData, SortingColumn,
-};
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::{SerializedRowGroupWriter, TrackedWrite};
-use parquet::schema::types::{SchemaDescPtr, SchemaDescriptor, Type};
+use super::compress::CODEC_MEMORY;
+use super::workers::Workers;
+use super::{Compressor, Encoded, Encoder, Style};
+use crate::error::Result;
+use crate::record::{Column, Field};
+pub use cells::Cells;
+use chunk::{Chunk, ChunkEncoder};
+use footer::Footer;
+use order::SortCheck;
+use types::Type;
 
-use super::text::value;
-use super::{Compressor, Encoder, Style};
-use crate::error::{Error, ErrorKind, Result};
-use crate::record::{Kind, Part, TextForm, Value};
-use column::Column;
+const MAGIC: &[u8; 4] = b"PAR1";
 
-/// The bytes of records in a row group. It is fixed, as the budget must not change the output.
-const ROW_GROUP: usize = 3 << 20;
+/// A slice ends with the row that reaches either of these.
+const SLICE_ROWS: usize = 4000;
+const SLICE_BYTES: usize = 512 << 10;
 
-/// The size of a page and of a dictionary.
-const PAGE: usize = 256 << 10;
+/// A row group ends with the slice that reaches either of these. They are fixed, because the
+/// budget must not change the output.
+const GROUP_ROWS: u64 = 100_000;
+const GROUP_MEMORY: usize = 6 << 20;
 
-/// The waiting records, their encoded form, and the pages being built.
-pub const MEMORY: usize = 2 * ROW_GROUP + 4 * PAGE;
+/// The columns are dealt into at most this many lanes, so that a wide table is not many tiny jobs.
+const MOST_LANES: usize = 16;
 
-fn failed(error: ParquetError) -> Error {
-    Error::new(ErrorKind::Io, format!("cannot write Parquet: {error}"))
-        .remedy("use --split for smaller files, or another format")
+/// About the memory of a column with no rows.
+const COLUMN_MEMORY: usize = 1 << 10;
+
+// A dictionary's limit is looked at between slices, and its indices have 16 bits.
+const _: () = assert!(dictionary::MOST_ENTRIES + SLICE_ROWS <= 1 << 16);
+
+/// The memory that the writer of one file holds.
+pub fn memory(style: &Style) -> usize {
+    let columns = style.form.fields().len();
+    let worker = 2 * chunk::PAGE_BYTES + style.codec.map_or(0, |_| CODEC_MEMORY);
+    let workers = style.encoder_threads().min(columns).min(MOST_LANES);
+    GROUP_MEMORY + 3 * SLICE_BYTES + footer::MEMORY + columns * COLUMN_MEMORY + workers * worker
+}
+
+/// Appends `columns` to `cells`, converted to the Parquet types of their `fields`.
+pub fn encode(fields: &[Field], columns: &[Column], cells: &mut Vec<Cells>) -> Result<()> {
+    if cells.is_empty() {
+        cells.extend(fields.iter().map(|field| Cells::new(Type::of(field))));
+    }
+    let mut all = fields.iter().zip(columns).zip(cells);
+    all.try_for_each(|((field, column), cells)| cells.convert(field, column))
+}
+
+/// Neighbouring columns that go to a worker together.
+struct Lane {
+    first_column: usize,
+    encoders: Vec<ChunkEncoder>,
+    finished: Vec<Chunk>,
+}
+
+/// How far the open row group has come.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    rows: u64,
+    /// The size of the cells that were handed to the workers.
+    cell_bytes: u64,
 }
 
 pub struct Parquet<'a> {
     style: &'a Style,
-    columns: Vec<Column<'a>>,
-    schema: SchemaDescPtr,
-    waiting: Vec<u8>,
-    /// Counts every byte of the file, but holds only those not yet passed on.
-    encoded: TrackedWrite<Vec<u8>>,
-    groups: Vec<RowGroupMetaData>,
+    types: Vec<Type>,
+    /// The slice that is being gathered, and the one before it, which the workers may still read.
+    slice: Vec<Cells>,
+    last_slice: Arc<Vec<Cells>>,
+    /// The lanes that are not with the workers: all or none.
+    lanes: Vec<Lane>,
+    workers: Workers<io::Result<Lane>>,
+    group: Progress,
+    sort_check: SortCheck,
+    /// The size of some cells, and about their size in the file.
+    shrinkage: (u64, u64),
+    footer: Footer<'a>,
+}
+
+/// The size of the first `rows` of `columns`.
+fn size_of_first(columns: &[Cells], rows: usize) -> usize {
+    columns.iter().map(|cells| cells.values.size_of_first(rows)).sum()
 }
 
 impl<'a> Parquet<'a> {
-    pub fn new(style: &'a Style) -> Result<Self> {
-        let columns: Vec<Column> = style.form.fields().iter().map(Column::new).collect();
-        let types: Result<_, _> =
-            columns.iter().map(|column| column.schema().map(Arc::new)).collect();
-        let root =
-            types.and_then(|types| Type::group_type_builder("schema").with_fields(types).build());
-        let schema = Arc::new(SchemaDescriptor::new(Arc::new(root.map_err(failed)?)));
+    pub fn begin(style: &'a Style, out: &mut Compressor) -> io::Result<Self> {
+        out.write_all(MAGIC)?;
+        let types: Vec<Type> = style.form.fields().iter().map(Type::of).collect();
+        let width = types.len().div_ceil(MOST_LANES);
+        let lane = |(at, types): (usize, &[Type])| Lane {
+            first_column: at * width,
+            encoders: types.iter().map(|kind| ChunkEncoder::new(*kind, style.codec)).collect(),
+            finished: Vec::new(),
+        };
+        let empty_slice = || types.iter().copied().map(Cells::new).collect();
         Ok(Self {
             style,
-            columns,
-            schema,
-            waiting: Vec::new(),
-            encoded: TrackedWrite::new(Vec::new()),
-            groups: Vec::new(),
+            slice: empty_slice(),
+            last_slice: Arc::new(empty_slice()),
+            lanes: types.chunks(width).enumerate().map(lane).collect(),
+            workers: Workers::new(style.encoder_threads()),
+            group: Progress::default(),
+            sort_check: SortCheck::new(&style.sorted_by),
+            shrinkage: (2, 1),
+            footer: Footer::new(style),
+            types,
         })
     }
 
-    fn values(&self, field: &'a crate::record::Field) -> impl Iterator<Item = Value<'_>> {
-        self.style
-            .description
-            .layout
-            .framing
-            .split(&self.waiting)
-            .map(|record| value(self.style, record, field))
+    fn slice_size(&self) -> usize {
+        size_of_first(&self.slice, self.slice[0].len())
     }
 
-    /// Whether Parquet orders the waiting values of a key as the sort did.
-    fn orders_alike(&self, part: &'a Part) -> bool {
-        let layout = &self.style.description.layout;
-        let is_by_code_point = !part.nocase && (part.unicode || !layout.encoding.is_ebcdic());
-        match part.field.kind {
-            // Parquet sees text without its padding, which changes the order only if the text has
-            // characters that come before the padding.
-            Kind::Text(form) => {
-                let lowest = if form == TextForm::Plain { b' ' } else { b' ' + 1 };
-                let is_safe = |value| matches!(value, Value::Text(text) if text.bytes().all(|byte| byte >= lowest));
-                let is_padded_as_stored = |record| {
-                    let cell = layout.cell(record, &part.field);
-                    match form {
-                        TextForm::Plain => {
-                            layout.encoding.trim(cell) == layout.encoding.trim_padding(cell)
-                        }
-                        _ => !cell.contains(&b' '),
-                    }
-                };
-                is_by_code_point
-                    && self.values(&part.field).all(is_safe)
-                    && layout.framing.split(&self.waiting).all(is_padded_as_stored)
-            }
-            Kind::Bytes => !part.nocase && !part.unicode && !layout.is_lines(),
-            // Rounding to a double can tie values, whose next key is then out of order.
-            Kind::IbmFloat => part.field.len == 4,
-            _ => true,
+    /// Has the workers do `work` on every lane.
+    fn start(&mut self, work: impl Fn(&mut Lane) -> io::Result<()> + Clone + Send + 'static) {
+        for mut lane in self.lanes.drain(..) {
+            let work = work.clone();
+            self.workers.start(move || work(&mut lane).map(|()| lane));
         }
     }
 
-    /// The leading keys that are columns and that Parquet orders alike.
-    fn sorting_columns(&self) -> Option<Vec<SortingColumn>> {
-        let parts = self.style.description.key.parts.iter().filter(|_| self.style.is_sorted);
-        let sorting = parts.map_while(|part| {
-            let is_same = |column: &Column| {
-                (column.field.offset, column.field.len, column.field.kind)
-                    == (part.field.offset, part.field.len, part.field.kind)
-            };
-            let at = self.columns.iter().position(is_same).filter(|_| self.orders_alike(part))?;
-            Some(SortingColumn {
-                column_idx: at as i32,
-                descending: part.descending,
-                nulls_first: false,
-            })
+    fn wait(&mut self) -> io::Result<()> {
+        while let Some(lane) = self.workers.take() {
+            self.lanes.push(lane?);
+        }
+        Ok(())
+    }
+
+    /// Hands the slice to the workers, in a new row group if the last slice filled the open one.
+    fn end_slice(&mut self, out: &mut Compressor) -> io::Result<()> {
+        self.wait()?;
+        let encoders = || self.lanes.iter().flat_map(|lane| &lane.encoders);
+        let memory: usize = encoders().map(ChunkEncoder::memory).sum();
+        if self.group.rows >= GROUP_ROWS || memory >= GROUP_MEMORY {
+            self.end_group(out)?;
+        } else if self.footer.size() == 0 && self.group.rows > 0 {
+            let size: usize = encoders().map(ChunkEncoder::size).sum();
+            self.shrinkage = (self.group.cell_bytes, size as u64);
+        }
+
+        self.group.rows += self.slice[0].len() as u64;
+        self.group.cell_bytes += self.slice_size() as u64;
+        let spare = Arc::get_mut(&mut self.last_slice).expect("the workers have finished with it");
+        spare.iter_mut().for_each(Cells::clear);
+        mem::swap(spare, &mut self.slice);
+        let slice = self.last_slice.clone();
+        self.start(move |lane| {
+            let mut columns = lane.encoders.iter_mut().zip(&slice[lane.first_column..]);
+            columns.try_for_each(|(encoder, cells)| encoder.append(cells))
         });
-        Some(sorting.collect()).filter(|sorting: &Vec<_>| !sorting.is_empty())
+        self.sort_check.see(&self.types, &self.last_slice);
+        Ok(())
     }
 
-    fn write_group(&mut self, out: &mut Compressor) -> io::Result<()> {
-        let properties = WriterProperties::builder()
-            .set_compression(Compression::SNAPPY)
-            .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_offset_index_disabled(true)
-            .set_data_page_size_limit(PAGE)
-            .set_dictionary_page_size_limit(PAGE)
-            .set_sorting_columns(self.sorting_columns());
-        let mut encoded = std::mem::replace(&mut self.encoded, TrackedWrite::new(Vec::new()));
-        let mut group = SerializedRowGroupWriter::new(
-            self.schema.clone(),
-            properties.build().into(),
-            &mut encoded,
-            self.groups.len() as i32,
-            None,
-        );
-        for column in &self.columns {
-            let mut writer =
-                group.next_column().map_err(failed)?.expect("the schema has every column");
-            column.write(writer.untyped(), self.values(column.field))?;
-            writer.close().map_err(failed)?;
-        }
-        self.groups.push(Arc::unwrap_or_clone(group.close().map_err(failed)?));
-        self.waiting.clear();
-        self.encoded = encoded;
-        self.pass_on(out)
-    }
+    fn end_group(&mut self, out: &mut Compressor) -> io::Result<()> {
+        self.wait()?;
+        self.start(|lane| {
+            let chunks = lane.encoders.iter_mut().map(ChunkEncoder::finish);
+            chunks.collect::<io::Result<_>>().map(|chunks| lane.finished = chunks)
+        });
+        self.wait()?;
+        let chunks: Vec<Chunk> =
+            self.lanes.iter_mut().flat_map(|lane| mem::take(&mut lane.finished)).collect();
 
-    fn pass_on(&mut self, out: &mut Compressor) -> io::Result<()> {
-        self.encoded.flush()?;
-        out.write_all(self.encoded.inner())?;
-        self.encoded.inner_mut().clear();
+        let (group, start) = (mem::take(&mut self.group), out.written());
+        let sort_check = mem::replace(&mut self.sort_check, SortCheck::new(&self.style.sorted_by));
+        self.footer.add_group(start, group.rows, &chunks, &sort_check.sorted_by())?;
+        let mut buffered = io::BufWriter::with_capacity(64 << 10, &mut *out);
+        let mut pages = chunks.iter().flat_map(Chunk::all_pages);
+        pages.try_for_each(|page| buffered.write_all(&page.bytes))?;
+        buffered.into_inner().map_err(|error| error.into_error())?;
+        self.shrinkage = (group.cell_bytes, out.written() - start);
         Ok(())
     }
 }
 
 impl Encoder for Parquet<'_> {
-    fn begin(&mut self, _: Option<u64>, out: &mut Compressor) -> io::Result<()> {
-        self.encoded.write_all(b"PAR1")?;
-        self.pass_on(out)
-    }
-
-    fn write(&mut self, mut records: &[u8], out: &mut Compressor) -> io::Result<()> {
-        while !records.is_empty() {
-            let taken = self
-                .style
-                .description
-                .layout
-                .framing
-                .whole_records_from(records, ROW_GROUP - self.waiting.len());
-            self.waiting.extend_from_slice(&records[..taken]);
-            records = &records[taken..];
-            if self.waiting.len() >= ROW_GROUP {
-                self.write_group(out)?;
+    fn write(&mut self, encoded: Encoded, out: &mut Compressor) -> io::Result<()> {
+        let (columns, mut start) = (&encoded.columns, 0);
+        while start < columns[0].len() {
+            let full_at = size_of_first(columns, start) + SLICE_BYTES - self.slice_size();
+            // Bisect for the first row with which the slice is full, or else take all that fit.
+            let (mut least, mut end) =
+                (start + 1, columns[0].len().min(start + SLICE_ROWS - self.slice[0].len()));
+            while least < end {
+                let middle = least.midpoint(end);
+                match size_of_first(columns, middle) >= full_at {
+                    true => end = middle,
+                    false => least = middle + 1,
+                }
+            }
+            for (cells, more) in self.slice.iter_mut().zip(columns) {
+                cells.extend(more, start..end);
+            }
+            start = end;
+            if self.slice[0].len() == SLICE_ROWS || self.slice_size() >= SLICE_BYTES {
+                self.end_slice(out)?;
             }
         }
         Ok(())
     }
 
     fn pending(&self) -> u64 {
-        // Waiting records will shrink about as the earlier ones did.
-        let taken_in = (self.groups.len() * ROW_GROUP) as u128;
-        let shrunk = (self.waiting.len() as u128 * self.encoded.bytes_written() as u128)
-            .checked_div(taken_in);
-        shrunk.unwrap_or(self.waiting.len() as u128) as u64
+        let (before, after) = self.shrinkage;
+        let waiting = self.group.cell_bytes + self.slice_size() as u64;
+        waiting * after / before + self.footer.size()
     }
 
     fn end(&mut self, _: bool, out: &mut Compressor) -> io::Result<()> {
-        if !self.waiting.is_empty() {
-            self.write_group(out)?;
+        self.workers.stop_growing();
+        if self.slice[0].len() > 0 {
+            self.end_slice(out)?;
         }
-        let rows = self.groups.iter().map(RowGroupMetaData::num_rows).sum();
-        let creator = concat!("extsort version ", env!("CARGO_PKG_VERSION"));
-        let file =
-            FileMetaData::new(1, rows, Some(creator.into()), None, self.schema.clone(), None);
-        let metadata = ParquetMetaData::new(file, std::mem::take(&mut self.groups));
-        ParquetMetaDataWriter::new(&mut self.encoded, &metadata).finish().map_err(failed)?;
-        self.pass_on(out)
+        if self.group.rows > 0 {
+            self.end_group(out)?;
+        }
+        self.footer.write(out)
     }
 }

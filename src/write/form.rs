@@ -1,0 +1,252 @@
+//! What an output holds, as the options and its name decide.
+
+use std::str::FromStr;
+
+use super::raw;
+use crate::codec::Codec;
+use crate::describe::{Description, npy};
+use crate::error::{Error, Result, choose};
+use crate::record::{Field, Framing};
+
+/// A way to write decoded fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Comma-separated values under a row of names.
+    Csv,
+    /// One JSON object a line.
+    Jsonl,
+    /// Apache Parquet.
+    Parquet,
+    /// Aligned columns, for people.
+    Table,
+    /// As `Csv`, with tabs between the values.
+    Tsv,
+}
+
+const FORMATS: [(&str, Format); 5] = [
+    ("csv", Format::Csv),
+    ("tsv", Format::Tsv),
+    ("jsonl", Format::Jsonl),
+    ("parquet", Format::Parquet),
+    ("table", Format::Table),
+];
+
+/// The suffixes of formats that are not written. Raw records under such a name would be taken for
+/// a damaged file, perhaps long after the input is gone.
+const FOREIGN_SUFFIXES: [&str; 21] = [
+    "xz", "lzma", "bz2", "br", "lzo", "zip", "7z", "rar", "tar", "tgz", "npz", "xlsx", "xls",
+    "ods", "arrow", "feather", "orc", "avro", "h5", "hdf5", "sqlite",
+];
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        choose("format", name, &FORMATS)
+    }
+}
+
+impl Format {
+    fn of_name(name: &str) -> Option<Self> {
+        let suffix = suffix(name)?;
+        let named = FORMATS.iter().find(|(ending, _)| *ending == suffix);
+        named.map(|(_, format)| *format).filter(|format| *format != Self::Table)
+    }
+}
+
+/// What follows the last point of `name`, in lower case, not counting the suffix of a codec.
+fn suffix(name: &str) -> Option<String> {
+    Codec::of(name).1.rsplit_once('.').map(|(_, suffix)| suffix.into())
+}
+
+/// What the user has said about an output.
+#[derive(Clone, Copy, Default)]
+pub struct Request<'a> {
+    pub name: &'a str,
+    /// The name of the first input.
+    pub input_name: &'a str,
+    pub format: Option<Format>,
+    pub codec: Option<Codec>,
+    pub selected: Option<&'a [Field]>,
+    /// The field that holds each record's place in the input. It follows a fixed record.
+    pub number: Option<&'a Field>,
+    /// Whether to write to a name that promises another format.
+    pub force: bool,
+}
+
+impl Request<'_> {
+    /// The codec of the whole file, or of Parquet's pages.
+    pub fn codec(&self) -> Result<Option<Codec>> {
+        match (self.codec, Codec::of(self.name).0) {
+            (Some(stated), Some(named)) if stated != named && !self.force => {
+                Err(Error::usage("the name promises another compression than --compress asks for")
+                    .in_file(self.name)
+                    .remedy("leave the option out, or give the output another name"))
+            }
+            (stated, named) => Ok(stated.or(named)),
+        }
+    }
+
+    /// The format that is stated or named, once the name is known to be honest.
+    fn format(&self) -> Result<Option<Format>> {
+        let foreign = suffix(self.name).filter(|suffix| FOREIGN_SUFFIXES.contains(&&**suffix));
+        if let Some(suffix) = foreign.filter(|_| !self.force) {
+            return Err(Error::usage(format!("the name promises .{suffix}, which is not written"))
+                .in_file(self.name)
+                .remedy(
+                    "end it with .gz, .zst or .lz4 to compress, or with .csv, .tsv, .jsonl, \
+                     .parquet or .npy to export; --force keeps the name",
+                ));
+        }
+        let format = self.format.or(Format::of_name(self.name));
+        if format == Some(Format::Parquet) && Codec::of(self.name).0.is_some() {
+            return Err(Error::usage(
+                "Parquet is compressed inside, and no reader opens it compressed again",
+            )
+            .remedy("end the name with .parquet; --compress chooses the codec inside"));
+        }
+        Ok(format)
+    }
+
+    /// `fields`, and after them the number if they lack it.
+    fn with_number(&self, mut fields: Vec<Field>) -> Vec<Field> {
+        let lacking = self.number.filter(|it| fields.iter().all(|field| field.name != it.name));
+        fields.extend(lacking.cloned());
+        fields
+    }
+}
+
+pub enum Form {
+    /// The records as they are, or only the given fields of each.
+    Records(Option<Vec<Field>>),
+    Array(npy::Header, Option<Vec<Field>>),
+    Decoded(Format, Vec<Field>),
+}
+
+impl Form {
+    pub fn new(
+        description: &Description,
+        name: &str,
+        format: Option<Format>,
+        selected: Option<Vec<Field>>,
+    ) -> Result<Self> {
+        let selected = selected.as_deref();
+        Self::of_records(description, &Request { name, format, selected, ..Request::default() })
+    }
+
+    /// The form for the records of the input.
+    pub fn of_records(description: &Description, request: &Request) -> Result<Self> {
+        let format = request.format()?.filter(|_| !keeps_format(description, request));
+        let selected = request.selected.map(|fields| request.with_number(fields.to_vec()));
+        if let Some(format) = format {
+            let fields = match selected {
+                Some(fields) => members(&fields, &description.layout.fields),
+                None => request.with_number(description.columns()),
+            };
+            return Ok(Self::Decoded(format, fields));
+        }
+        let as_wholes = |fields: Vec<Field>| {
+            fields.into_iter().map(|field| Field { is_group: false, ..field }).collect::<Vec<_>>()
+        };
+        let selected = selected.map(as_wholes);
+        if description.array.is_some() || suffix(request.name).as_deref() == Some("npy") {
+            let header = array_header(description, request, selected.as_deref())?;
+            return Ok(Self::Array(header, selected));
+        }
+        if request.number.is_some() && !matches!(description.layout.framing, Framing::Fixed(_)) {
+            return Err(Error::usage("records whose sizes vary have no place for --number")
+                .remedy("write .csv, .jsonl or .parquet"));
+        }
+        Ok(Self::Records(selected))
+    }
+
+    /// The form for columns that a job computes, which is CSV unless another is asked for.
+    pub fn of_columns(fields: Vec<Field>, request: &Request) -> Result<Self> {
+        match request.format()? {
+            None if suffix(request.name).as_deref() == Some("npy") => {
+                Err(Error::usage("this job writes a table, which cannot be an array")
+                    .in_file(request.name)
+                    .remedy("write .csv, .jsonl or .parquet"))
+            }
+            format => Ok(Self::Decoded(format.unwrap_or(Format::Csv), fields)),
+        }
+    }
+
+    /// The fields that are taken out of each record, if it is not written whole.
+    pub fn fields(&self) -> &[Field] {
+        match self {
+            Self::Records(fields) | Self::Array(_, fields) => fields.as_deref().unwrap_or_default(),
+            Self::Decoded(_, fields) => fields,
+        }
+    }
+}
+
+/// Whether the output's suffix only says that it is in the format of the input.
+fn keeps_format(description: &Description, request: &Request) -> bool {
+    let asks_for_fields =
+        request.format.is_some() || request.selected.is_some() || request.number.is_some();
+    let layout = &description.layout;
+    !asks_for_fields
+        && layout.is_lines()
+        && layout.fields.is_empty()
+        && Format::of_name(request.name) != Some(Format::Parquet)
+        && suffix(request.name) == suffix(request.input_name)
+}
+
+/// `selected`, with each group replaced by its members among `all`. No column appears twice.
+fn members(selected: &[Field], all: &[Field]) -> Vec<Field> {
+    let mut columns = Vec::new();
+    for chosen in selected {
+        let is_member = |field: &&Field| {
+            chosen.is_group
+                && !field.is_group
+                && field.path.starts_with(&chosen.path)
+                && chosen.offset <= field.offset
+                && field.end() <= chosen.end()
+        };
+        let start = columns.len();
+        columns.extend(all.iter().filter(is_member).cloned());
+        if columns.len() == start {
+            columns.push(Field { is_group: false, ..chosen.clone() });
+        }
+    }
+    let mut names = std::collections::HashSet::new();
+    columns.retain(|column| names.insert(column.name.clone()));
+    columns
+}
+
+fn array_header(
+    description: &Description,
+    request: &Request,
+    selected: Option<&[Field]>,
+) -> Result<npy::Header> {
+    let layout = &description.layout;
+    if description.array.is_none() && description.header + description.trailer > 0 {
+        return Err(Error::usage("an array has no place for a header or trailer")
+            .in_file(request.name)
+            .remedy("give the output another name"));
+    }
+    let Framing::Fixed(size) = layout.framing else {
+        return Err(Error::usage("lines and other records whose sizes vary cannot be an array")
+            .remedy("write .csv, .jsonl or .parquet"));
+    };
+    let (fields, size) = match (selected, &description.array, request.number) {
+        // The numbers alone make a plain array, which NumPy can use as an index.
+        (Some([_]), _, Some(_)) => return npy::Header::of_dtype("'<u8'"),
+        (Some(fields), Some(array), None) => return array.select(fields),
+        (Some(fields), ..) => raw::side_by_side(fields),
+        (None, array, number) => {
+            let own = array.as_ref().or(description.dtype.as_ref());
+            if let (Some(header), None) = (own, number) {
+                return Ok(header.clone());
+            }
+            let mut fields = layout.fields.clone();
+            if fields.is_empty() && number.is_some() {
+                fields.push(layout.whole_record());
+            }
+            (request.with_number(fields), size + number.map_or(0, |field| field.len))
+        }
+    };
+    npy::Header::describing(&fields, size, layout.encoding)
+}
