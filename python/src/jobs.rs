@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use extsort::binding::Verb;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -9,17 +11,36 @@ use crate::error::exception;
 use crate::options;
 use crate::supervise::supervise;
 
-/// Sorts or merges.
+/// The verb of the Python function `job`.
+fn verb(job: &str) -> PyResult<Verb> {
+    Ok(match job {
+        "sort" => Verb::Sort,
+        "merge" => Verb::Merge,
+        "group" => Verb::Group,
+        "convert" => Verb::Convert,
+        "find" => Verb::Find,
+        "join" => Verb::Join,
+        "sort_in_place" => Verb::InPlace,
+        _ => return Err(PyValueError::new_err(format!("there is no job named {job}"))),
+    })
+}
+
+/// Runs a job that writes an output.
 #[pyfunction]
 pub fn run(
+    job: &str,
     inputs: Vec<PathBuf>,
     output: PathBuf,
-    is_merge: bool,
     options: &Bound<PyDict>,
     listener: &Bound<PyAny>,
 ) -> PyResult<(String, String)> {
-    supervise(options.py(), options::sort(options)?, Some(listener), move |sort| {
-        let report = if is_merge { sort.merge(inputs, output) } else { sort.run(inputs, output) };
+    let verb = verb(job)?;
+    supervise(options.py(), options::sort(verb, options)?, Some(listener), move |sort| {
+        let report = match verb {
+            Verb::Merge => sort.merge(inputs, output),
+            Verb::Sort => sort.run(inputs, output),
+            _ => return Err(PyValueError::new_err(format!("{verb} is not built yet"))),
+        };
         report.map(|report| (report.to_json(), report.to_string())).map_err(exception)
     })
 }
@@ -32,7 +53,7 @@ pub fn check(
     options: &Bound<PyDict>,
     listener: &Bound<PyAny>,
 ) -> PyResult<(String, String)> {
-    supervise(options.py(), options::sort(options)?, Some(listener), move |sort| {
+    supervise(options.py(), options::sort(Verb::Check, options)?, Some(listener), move |sort| {
         let report = sort.check(file, against).map_err(exception)?;
         Ok((report.to_json(), report.to_string()))
     })
@@ -58,14 +79,19 @@ pub struct Forecast {
 /// Says what [`run`] would do.
 #[pyfunction]
 pub fn forecast(
+    job: &str,
     inputs: Vec<PathBuf>,
     output: PathBuf,
-    is_merge: bool,
     options: &Bound<PyDict>,
 ) -> PyResult<Forecast> {
-    let forecast = supervise(options.py(), options::sort(options)?, None, move |sort| {
-        if is_merge { sort.forecast_merge(inputs, output) } else { sort.forecast(inputs, output) }
-            .map_err(exception)
+    let verb = verb(job)?;
+    let forecast = supervise(options.py(), options::sort(verb, options)?, None, move |sort| {
+        let forecast = match verb {
+            Verb::Merge => sort.forecast_merge(inputs, output),
+            Verb::Sort => sort.forecast(inputs, output),
+            _ => return Err(PyValueError::new_err(format!("{verb} is not built yet"))),
+        };
+        forecast.map_err(exception)
     })?;
     Ok(Forecast {
         summary: forecast.to_string(),

@@ -16,6 +16,8 @@ mod _native {
     #[pymodule_export]
     use crate::jobs::{check, forecast, run};
     #[pymodule_export]
+    use crate::options::keywords;
+    #[pymodule_export]
     use crate::stages::Stages;
 
     #[pymodule_export]

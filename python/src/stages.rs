@@ -1,15 +1,15 @@
 //! What the tasks of a distributed sort do with records. Python sees only keys and counts.
 
 use std::fs::File;
-use std::io;
-use std::os::unix::fs::FileExt;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use extsort::binding::Verb;
 use extsort::{Error, Input, Output, Report};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::error::{exception, os_error, relocated};
+use crate::error::{exception, os_error};
 use crate::options;
 use crate::supervise::supervise;
 use crate::tally::{Sink, Source, Tally};
@@ -77,7 +77,7 @@ impl Transfer {
         match error.file().and_then(|name| self.spans.get(name.parse::<usize>().ok()?)) {
             Some(Span { path, start, .. }) => {
                 let record = error.record().map(|number| start + number);
-                relocated(&error, Some(&path.to_string_lossy()), record)
+                exception(error.relocate(path.to_string_lossy(), record))
             }
             None => exception(error),
         }
@@ -97,9 +97,10 @@ impl Stages {
         search: impl FnOnce(&mut dyn FnMut(u64) -> io::Result<Vec<u8>>) -> io::Result<T> + Send,
     ) -> PyResult<T> {
         let outcome = py.detach(|| {
-            let (file, mut record) = (File::open(run)?, vec![0; self.0.record_size as usize]);
+            let (mut file, mut record) = (File::open(run)?, vec![0; self.0.record_size as usize]);
             search(&mut |index| {
-                file.read_exact_at(&mut record, index * self.0.record_size)?;
+                file.seek(SeekFrom::Start(index * self.0.record_size))?;
+                file.read_exact(&mut record)?;
                 Ok(self.0.key(&record))
             })
         });
@@ -111,7 +112,7 @@ impl Stages {
 impl Stages {
     #[new]
     fn new(inputs: Vec<PathBuf>, options: &Bound<PyDict>) -> PyResult<Self> {
-        let sort = options::sort(options)?;
+        let sort = options::sort(Verb::Stages, options)?;
         options.py().detach(|| sort.stages(inputs)).map(Self).map_err(exception)
     }
 

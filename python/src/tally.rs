@@ -1,9 +1,8 @@
 //! Files that checksum their records as they pass, so that verifying costs no pass of its own.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use twox_hash::XxHash3_64;
@@ -64,9 +63,10 @@ impl Read for Source<'_> {
         let left = self.unread.end.saturating_sub(self.unread.start);
         let len = left.min(bytes.len().min(READ_BLOCK) as u64);
         if len > 0 {
-            let file = self.file.take().map_or_else(|| File::open(self.path), Ok)?;
+            let mut file = self.file.take().map_or_else(|| File::open(self.path), Ok)?;
             let block = &mut bytes[..len as usize];
-            file.read_exact_at(block, self.unread.start)?;
+            file.seek(SeekFrom::Start(self.unread.start))?;
+            file.read_exact(block)?;
             self.tally.add(block);
             self.unread.start += len;
             self.file = (len < left).then_some(file);

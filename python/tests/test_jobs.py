@@ -118,7 +118,7 @@ def test_bad_data_is_located_or_warned_of():
         ({"key": "0:4"}, TypeError, "did you mean 'keys'"),
         ({"threads": "two"}, TypeError, "threads: "),
         ({"fields": ["a=0:4"]}, TypeError, "fields: "),
-        ({"progress": True}, TypeError, "progress: "),
+        ({"progress": "yes"}, TypeError, "progress: "),
         ({"limit": -1}, extsort.UsageError, "limit=-1"),
         ({"memory": "lots"}, extsort.UsageError, "not a size"),
         ({"kernel": "fast"}, extsort.UsageError, "unknown kernel"),
@@ -132,6 +132,18 @@ def test_a_wrong_option_is_named_before_any_work(sales, options, error, message)
     with pytest.raises(error, match=message):
         extsort.sort("in", "out", **options)
     assert list(Path().iterdir()) == [Path("in")]
+
+
+def test_errors_and_warnings_name_keywords_and_leave_data_alone():
+    Path("in").write_text("--lines\n=1\n")
+    with pytest.raises(extsort.DataError, match=r'--lines.*invalid="last"') as caught:
+        extsort.sort("in", "out", lines=True, keys="1-7:num")
+    assert "invalid" in pickle.loads(pickle.dumps(caught.value)).options
+    with pytest.warns(extsort.SortWarning, match="raw_text=True"):
+        report = extsort.sort("in", "out.csv", lines=True, fields={"a": "1-7"})
+    assert "raw_text=True" in report.warnings[0]
+    with pytest.raises(extsort.UsageError, match="merge does not take resume="):
+        extsort.merge("in", "out", lines=True, resume="folder")
 
 
 def test_stats_do_not_replace_the_schema(sales):
@@ -169,13 +181,19 @@ def test_the_command_is_installed(sales):
         ([], extsort.SortOptions),
         (["merge"], extsort.SortOptions),
         (["check"], extsort.CheckOptions),
+        (["group"], extsort.GroupOptions),
+        (["convert"], extsort.ConvertOptions),
+        (["find"], extsort.FindOptions),
+        (["join"], extsort.JoinOptions),
     ],
 )
 def test_every_option_of_the_command_has_a_keyword(job, keywords):
     manual = command(*job, "--help").stdout.decode()
-    options = re.findall(r"^ +(?:-\w, )?--([\w-]+)", manual, re.MULTILINE)
-    plurals = {"key": "keys", "field": "fields"}
-    arguments = {"output", "against", "dry_run"}
+    options = re.findall(r"^  (?:-\w,|   ) --([\w-]+)", manual, re.MULTILINE)
+    plurals = {"key": "keys", "field": "fields", "right-key": "right_keys"}
+    arguments = {"output", "against", "dry_run", "in_place"}
     for_terminals = {"help", "version", "quiet", "verbose"}
     names = {plurals.get(option, option.replace("-", "_")) for option in options}
-    assert names - arguments - for_terminals == keywords.__optional_keys__ - {"dtype"}
+    # Merge shares the keywords of sort, but refuses one of them.
+    without_flag = {"dtype", "resume"} if job == ["merge"] else {"dtype"}
+    assert names - arguments - for_terminals == keywords.__optional_keys__ - without_flag

@@ -120,11 +120,11 @@ def test_bad_data_is_named_by_its_own_file_and_record(spark):
 @pytest.mark.parametrize(
     ("name", "options", "reason"),
     [
-        ("in", {"lines": True}, "--lines cannot be distributed: "),
-        ("in", {"limit": 1}, "--limit cannot be distributed: "),
-        ("in", {"split": "1M"}, "--split cannot be distributed: "),
-        ("in", {"to": "csv"}, "--to cannot be distributed: "),
-        ("in", {"resume": "dir"}, "--resume cannot be distributed: "),
+        ("in", {"lines": True}, "lines=True cannot be distributed: "),
+        ("in", {"limit": 1}, "limit= cannot be distributed: "),
+        ("in", {"split": "1M"}, "split= cannot be distributed: "),
+        ("in", {"to": "csv"}, "to= cannot be distributed: "),
+        ("in", {"resume": "dir"}, "resume= cannot be distributed: "),
         ("in", {"progress": print}, "progress cannot be distributed: "),
         ("in", {"partitions": 0}, "partitions is 0"),
         ("in", {"record_size": 5}, "the last record has only"),

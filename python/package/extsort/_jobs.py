@@ -1,16 +1,21 @@
 """Sorting, merging and checking on one machine."""
 
-import dataclasses
-import json
 import os
-import warnings
-from collections.abc import Callable, Mapping
-from typing import Any, Literal, Unpack, overload
+from typing import Literal, Unpack, overload
 
 from extsort import _native
-from extsort._errors import SortWarning, UsageError
-from extsort._options import AnyPath, CheckOptions, Paths, SortOptions, normalise, path_list
-from extsort._reports import CheckReport, Forecast, Phase, Progress, Report
+from extsort._errors import UsageError
+from extsort._options import (
+    AnyPath,
+    CheckOptions,
+    InPlaceOptions,
+    Paths,
+    SortOptions,
+    normalise,
+    path_list,
+)
+from extsort._reports import CheckReport, Forecast, Report
+from extsort._running import Listener, held_by, write
 
 
 @overload
@@ -33,7 +38,7 @@ def sort(
     Keywords are the command's options: see `SortOptions`. `dst` appears whole or not at all.
     Raises `UsageError`, `DataError` or `OSError`.
     """
-    return _write("sort", src, dst, dry_run, options)
+    return write("sort", path_list(src), dst, dry_run, options, SortOptions.__optional_keys__)
 
 
 @overload
@@ -55,7 +60,37 @@ def merge(
 
     An input that is out of order raises `DataError`.
     """
-    return _write("merge", src, dst, dry_run, options)
+    return write("merge", path_list(src), dst, dry_run, options, SortOptions.__optional_keys__)
+
+
+@overload
+def sort_in_place(
+    path: AnyPath, *, dry_run: Literal[False] = False, **options: Unpack[InPlaceOptions]
+) -> Report: ...
+@overload
+def sort_in_place(
+    path: AnyPath, *, dry_run: Literal[True], **options: Unpack[InPlaceOptions]
+) -> Forecast: ...
+@overload
+def sort_in_place(
+    path: AnyPath, *, dry_run: bool, **options: Unpack[InPlaceOptions]
+) -> Report | Forecast: ...
+def sort_in_place(
+    path: AnyPath, *, dry_run: bool = False, **options: Unpack[InPlaceOptions]
+) -> Report | Forecast:
+    """Replace a file of fixed-size records, or an array, by its sorted self, in little free space.
+
+    While the work lasts no file has the name `path`. If it is interrupted, the same call
+    finishes it.
+    """
+    return write(
+        "sort_in_place",
+        [os.fsdecode(path)],
+        path,
+        dry_run,
+        options,
+        InPlaceOptions.__optional_keys__,
+    )
 
 
 def check(
@@ -70,42 +105,7 @@ def check(
     if against is not None and not others:
         # A pattern that matched nothing must not pass for a comparison.
         raise UsageError("against names no file; name at least one, or leave it out")
-    listener = _Listener(given.get("progress"), stacklevel=3)
-    figures, summary = _native.check(file, others, given, listener)
-    found = _held_by(CheckReport, figures)
+    with Listener(given.get("progress"), stacklevel=3) as listener:
+        figures, summary = _native.check(file, others, given, listener)
+    found = held_by(CheckReport, figures)
     return CheckReport(checksum=int(found.pop("checksum"), 16), summary=summary, **found)
-
-
-def _write(
-    job: str, src: Paths, dst: AnyPath, dry_run: bool, options: Mapping[str, object]
-) -> Report | Forecast:
-    given = normalise(job, options, SortOptions.__optional_keys__)
-    inputs, output, is_merge = path_list(src), os.fsdecode(dst), job == "merge"
-    if dry_run:
-        return Forecast(**_native.forecast(inputs, output, is_merge, given))
-    listener = _Listener(given.get("progress"), stacklevel=4)
-    figures, summary = _native.run(inputs, output, is_merge, given, listener)
-    return Report(**_held_by(Report, figures), summary=summary)
-
-
-class _Listener:
-    """Hears from a job, on the thread that started it."""
-
-    def __init__(self, progress: Callable[[Progress], object] | None, stacklevel: int):
-        if progress is not None and not callable(progress):
-            raise TypeError("progress: expected a function of one extsort.Progress")
-        self._progress = progress
-        self._stacklevel = stacklevel
-
-    def advance(self, phase: Phase, done: int, total: int | None) -> None:
-        if self._progress is not None:
-            self._progress(Progress(phase, done, total))
-
-    def warn(self, text: str) -> None:
-        warnings.warn(text, SortWarning, stacklevel=self._stacklevel)
-
-
-def _held_by(report: type[Report | CheckReport], figures: str) -> dict[str, Any]:
-    """Those of the JSON `figures` that `report` has fields for."""
-    names = {field.name for field in dataclasses.fields(report)}
-    return {name: value for name, value in json.loads(figures).items() if name in names}

@@ -1,7 +1,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, final, type_check_only
 
-__all__ = ["VERSION", "Stages", "check", "command", "forecast", "run"]
+__all__ = ["VERSION", "Stages", "check", "command", "forecast", "keywords", "run"]
 
 VERSION: str
 
@@ -22,10 +22,11 @@ class _Span(Protocol):
     def stop(self) -> int: ...
 
 def command(args: Sequence[str]) -> int: ...
+def keywords() -> list[tuple[str, bool, bool]]: ...
 def run(
+    job: str,
     inputs: Sequence[str],
     output: str,
-    is_merge: bool,
     options: Mapping[str, object],
     listener: _Listener,
 ) -> tuple[str, str]: ...
@@ -33,7 +34,7 @@ def check(
     file: str, against: Sequence[str], options: Mapping[str, object], listener: _Listener
 ) -> tuple[str, str]: ...
 def forecast(
-    inputs: Sequence[str], output: str, is_merge: bool, options: Mapping[str, object]
+    job: str, inputs: Sequence[str], output: str, options: Mapping[str, object]
 ) -> dict[str, Any]: ...
 
 @final

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
+from extsort import _native
 from extsort._errors import UsageError
 from extsort._reports import Progress
 
@@ -13,17 +14,18 @@ AnyPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Paths: TypeAlias = AnyPath | Iterable[AnyPath]
 Size: TypeAlias = int | str
 Texts: TypeAlias = str | Sequence[str]
+Codec: TypeAlias = Literal["gzip", "zstd", "lz4"]
+Framing: TypeAlias = Literal[
+    "rdw", "bdw", "gnucobol", "cobrix", "fortran", "u16le", "u16be", "u32le", "u32be"
+]
 
 _Item = TypeVar("_Item")
 
 
-class LayoutOptions(TypedDict, total=False):
-    """What the records are and how they order."""
-
+class _FixedLayout(TypedDict, total=False):
     type: str | None
     dtype: object
     record_size: Size | None
-    lines: bool
     copybook: AnyPath | None
     format: Literal["npy", "raw"] | None
     header: Size | None
@@ -33,40 +35,117 @@ class LayoutOptions(TypedDict, total=False):
     encoding: str | None
     columns: Literal["bytes", "chars"] | None
     floats: Literal["ibm", "ieee"] | None
+    occurs: Literal["sliding", "padded"] | None
     decimal_comma: bool
     invalid: Literal["error", "last"] | None
-    keys: Texts | None
-    reverse: bool
     stable: bool
 
 
-class CheckOptions(LayoutOptions, total=False):
-    """The keywords of `check`, and of every other job."""
+class _AnyLayout(_FixedLayout, total=False):
+    lines: bool
+    csv: bool
+    delimiter: str | None
+    no_quotes: bool
+    framing: Framing | None
+    decompress: Codec | None
 
+
+class _Order(TypedDict, total=False):
+    keys: Texts | None
+    reverse: bool
+
+
+class _Running(TypedDict, total=False):
+    strict: bool
+    force: bool
     memory: Size | None
     threads: int | None
     stats: AnyPath | None
-    progress: Callable[[Progress], object] | None
+    progress: bool | Callable[[Progress], object] | None
 
 
-class SortOptions(CheckOptions, total=False):
+class _Sorting(TypedDict, total=False):
+    k: int | None
+    kernel: Literal["auto", "avx512", "avx2", "neon", "portable", "paper"] | None
+    fan_in: int | None
+
+
+class _Spilling(_Sorting, total=False):
+    temp_dir: Paths | None
+    compress_temp: Literal["lz4", "zstd"] | None
+
+
+class _Writing(_Running, total=False):
+    where: Texts | None
+    limit: int | None
+    to: Literal["csv", "tsv", "jsonl", "parquet"] | None
+    raw_text: bool
+    compress: Codec | None
+    split: Size | None
+    no_clobber: bool
+    no_sync: bool
+
+
+class LayoutOptions(_AnyLayout, _Order, total=False):
+    """What the records are and how they order."""
+
+
+class CheckOptions(LayoutOptions, _Running, total=False):
+    """The keywords of `check`."""
+
+
+class SortOptions(CheckOptions, _Writing, _Spilling, total=False):
     """The keywords of `sort` and `merge`."""
 
-    where: Texts | None
     unique: bool
     keep: Literal["first", "last"] | None
     sum: Texts | None
-    limit: int | None
+    per: Texts | None
     select: Texts | None
-    split: Size | None
-    to: Literal["csv", "jsonl", "parquet"] | None
-    raw_text: bool
-    k: int | None
-    kernel: Literal["auto", "avx512", "avx2", "portable", "paper"] | None
-    fan_in: int | None
-    temp_dir: Paths | None
-    compress_temp: Literal["lz4", "zstd"] | None
+    number: str | None
+    rejects: AnyPath | None
     resume: AnyPath | None
+
+
+class GroupOptions(LayoutOptions, _Writing, _Spilling, total=False):
+    """The keywords of `group`."""
+
+    count: bool
+    sum: Texts | None
+    min: Texts | None
+    max: Texts | None
+    mean: Texts | None
+    rejects: AnyPath | None
+
+
+class ConvertOptions(_AnyLayout, _Writing, total=False):
+    """The keywords of `convert`."""
+
+    select: Texts | None
+    number: str | None
+    rejects: AnyPath | None
+
+
+class FindOptions(_FixedLayout, _Order, _Writing, total=False):
+    """The keywords of `find`."""
+
+    lines: bool
+    select: Texts | None
+
+
+class JoinOptions(LayoutOptions, _Writing, _Spilling, total=False):
+    """The keywords of `join`."""
+
+    how: Literal["inner", "left", "right", "full", "semi", "anti"] | None
+    right_schema: AnyPath | LayoutOptions | None
+    right_keys: Texts | None
+    right_where: Texts | None
+    select: Texts | None
+
+
+class InPlaceOptions(_FixedLayout, _Order, _Running, _Sorting, total=False):
+    """The keywords of `sort_in_place`."""
+
     no_sync: bool
 
 
@@ -87,11 +166,6 @@ def path_list(paths: Paths) -> list[str]:
 
 def _text_list(texts: Texts) -> list[str]:
     return [texts] if isinstance(texts, str) else _in_order(texts)
-
-
-def _key_list(keys: Texts) -> list[str] | None:
-    # As on the command line, giving no keys leaves those of a schema file.
-    return _text_list(keys) or None
 
 
 def _pairs(fields: object) -> list[tuple[str, str]]:
@@ -116,13 +190,22 @@ def _descr(dtype_like: Any) -> str:
     return repr((descr, dtype.shape) if dtype.shape else descr)
 
 
+def _layout(layout: Any) -> object:
+    """A schema file's path, or the keywords that could stand for it."""
+    if isinstance(layout, Mapping):
+        return normalise("LayoutOptions", layout, LayoutOptions.__optional_keys__)
+    return os.fsdecode(layout)
+
+
 _CONVERSIONS: Mapping[str, Callable[[Any], object]] = {
+    **{
+        keyword: (path_list if repeats else os.fsdecode) if is_path else _text_list
+        for keyword, is_path, repeats in _native.keywords()
+        if is_path or repeats
+    },
     "dtype": _descr,
     "fields": _pairs,
-    "keys": _key_list,
-    "temp_dir": path_list,
-    **dict.fromkeys(["where", "sum", "select"], _text_list),
-    **dict.fromkeys(["copybook", "schema", "resume", "stats"], os.fsdecode),
+    "right_schema": _layout,
 }
 
 

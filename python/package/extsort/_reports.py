@@ -28,7 +28,7 @@ class _Summarised:
 
 @dataclass(frozen=True, kw_only=True)
 class Report(_Summarised):
-    """What a sort or merge did."""
+    """What a job did."""
 
     records_in: int
     records_out: int
@@ -79,7 +79,7 @@ class CheckReport(_Summarised):
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast(_Summarised):
-    """What a sort or merge would do. A figure is `None` where only reading the input can tell."""
+    """What a job would do. A figure is `None` where only reading the input can tell."""
 
     input_bytes: int | None
     record_size: int | None
