@@ -48,7 +48,7 @@ impl Encoder for Array<'_> {
         !matches!(self.late_count, Some(LateCount::Spool(_)))
     }
 
-    fn pending(&self) -> u64 {
+    fn pending(&mut self) -> u64 {
         if let Some(LateCount::Spool(spool)) = &self.late_count { spool.len() } else { 0 }
     }
 

@@ -6,6 +6,7 @@ use super::raw;
 use crate::codec::Codec;
 use crate::describe::{Description, npy};
 use crate::error::{Error, Result, choose};
+use crate::options::{COMPRESS, FORCE, NUMBER};
 use crate::record::{Field, Framing};
 
 /// A way to write decoded fields.
@@ -79,11 +80,11 @@ impl Request<'_> {
     /// The codec of the whole file, or of Parquet's pages.
     pub fn codec(&self) -> Result<Option<Codec>> {
         match (self.codec, Codec::of(self.name).0) {
-            (Some(stated), Some(named)) if stated != named && !self.force => {
-                Err(Error::usage("the name promises another compression than --compress asks for")
-                    .in_file(self.name)
-                    .remedy("leave the option out, or give the output another name"))
-            }
+            (Some(stated), Some(named)) if stated != named && !self.force => Err(Error::usage(
+                format!("the name promises another compression than {COMPRESS} asks for"),
+            )
+            .in_file(self.name)
+            .remedy("leave the option out, or give the output another name")),
             (stated, named) => Ok(stated.or(named)),
         }
     }
@@ -94,17 +95,17 @@ impl Request<'_> {
         if let Some(suffix) = foreign.filter(|_| !self.force) {
             return Err(Error::usage(format!("the name promises .{suffix}, which is not written"))
                 .in_file(self.name)
-                .remedy(
+                .remedy(format!(
                     "end it with .gz, .zst or .lz4 to compress, or with .csv, .tsv, .jsonl, \
-                     .parquet or .npy to export; --force keeps the name",
-                ));
+                     .parquet or .npy to export; {FORCE} keeps the name"
+                )));
         }
         let format = self.format.or(Format::of_name(self.name));
         if format == Some(Format::Parquet) && Codec::of(self.name).0.is_some() {
             return Err(Error::usage(
                 "Parquet is compressed inside, and no reader opens it compressed again",
             )
-            .remedy("end the name with .parquet; --compress chooses the codec inside"));
+            .remedy(format!("end the name with .parquet; {COMPRESS} chooses the codec inside")));
         }
         Ok(format)
     }
@@ -155,8 +156,10 @@ impl Form {
             return Ok(Self::Array(header, selected));
         }
         if request.number.is_some() && !matches!(description.layout.framing, Framing::Fixed(_)) {
-            return Err(Error::usage("records whose sizes vary have no place for --number")
-                .remedy("write .csv, .jsonl or .parquet"));
+            return Err(Error::usage(format!(
+                "records whose sizes vary have no place for {NUMBER}"
+            ))
+            .remedy("write .csv, .jsonl or .parquet"));
         }
         Ok(Self::Records(selected))
     }

@@ -50,7 +50,7 @@ trait Encoder: Send {
     }
 
     /// Roughly the bytes that have been taken in but not written out.
-    fn pending(&self) -> u64 {
+    fn pending(&mut self) -> u64 {
         0
     }
 

@@ -141,7 +141,7 @@ impl Encoder for Table<'_> {
         out.flush()
     }
 
-    fn pending(&self) -> u64 {
+    fn pending(&mut self) -> u64 {
         self.waiting.as_ref().map_or(0, |cells| cells.bytes.len() + 2 * cells.ends.len()) as u64
     }
 

@@ -286,3 +286,78 @@ fn join_rows(
     }
     *out = text;
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::record::Kind;
+
+    /// Rows of texts of all lengths. In some tables special characters are rare or absent.
+    fn table(random: &mut Rng) -> Vec<Vec<Option<String>>> {
+        let (rows, columns, rarity) =
+            (random.usize(..40), random.usize(1..4), 1 << random.u32(..12));
+        let mut text = || {
+            let longest = 1 << random.u32(..8);
+            let characters = (0..random.usize(..longest)).map(|_| match random.u32(..rarity) {
+                0 => random.choice(",\t\"\n\r\\\u{1}=-é".chars().collect::<Vec<_>>()).unwrap(),
+                _ => random.alphanumeric(),
+            });
+            let text: String = characters.collect();
+            (random.u32(..10) > 0).then_some(text)
+        };
+        (0..=rows).map(|_| (0..columns).map(|_| text()).collect()).collect()
+    }
+
+    fn encode(dialect: Dialect, table: &[Vec<Option<String>>]) -> (String, u64) {
+        let column = |at: usize| {
+            let mut texts = Strings::default();
+            table.iter().for_each(|row| texts.push(row[at].as_deref().unwrap_or("").as_bytes()));
+            let missing = table.iter().map(|row| row[at].is_none()).collect();
+            Column { values: Values::Text(texts), missing, ..Column::default() }
+        };
+        let mut columns: Vec<Column> = (0..table[0].len()).map(column).collect();
+        let field = |at| Field::new(format!("\"{at}"), 0, 1, Kind::TEXT);
+        let fields: Vec<Field> = (0..columns.len()).map(field).collect();
+        let mut out = Vec::new();
+        let guarded = dialect.encode(&fields, &mut columns, &mut out);
+        (String::from_utf8(out).unwrap(), guarded)
+    }
+
+    #[test]
+    fn delimited_text_is_what_the_csv_crate_writes() {
+        let mut random = Rng::with_seed(1);
+        for _ in 0..500 {
+            let (table, guards_formulas) = (table(&mut random), random.bool());
+            let delimiter = if random.bool() { b',' } else { b'\t' };
+            let mut oracle = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
+            let mut guarded = 0;
+            for row in &table {
+                let cells = row.iter().map(|cell| cell.clone().unwrap_or_default()).map(|cell| {
+                    let is_guarded = guards_formulas && cell.starts_with(['=', '-', '\t', '\r']);
+                    guarded += u64::from(is_guarded);
+                    if is_guarded { format!("'{cell}") } else { cell }
+                });
+                oracle.write_record(cells).unwrap();
+            }
+            let expected = String::from_utf8(oracle.into_inner().unwrap()).unwrap();
+            let dialect = Dialect::Delimited { delimiter, guards_formulas };
+            assert_eq!(encode(dialect, &table), (expected, guarded));
+        }
+    }
+
+    #[test]
+    fn json_lines_are_what_serde_writes() {
+        let mut random = Rng::with_seed(2);
+        for _ in 0..500 {
+            let table = table(&mut random);
+            let line = |row: &Vec<Option<String>>| {
+                let members =
+                    row.iter().enumerate().map(|(at, cell)| (format!("\"{at}"), cell.clone()));
+                format!("{}\n", members.collect::<serde_json::Value>())
+            };
+            assert_eq!(encode(Dialect::Json, &table), (table.iter().map(line).collect(), 0));
+        }
+    }
+}

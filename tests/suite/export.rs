@@ -1,10 +1,12 @@
-//! Decoded output.
+//! Decoded and compressed outputs.
+
+use std::io::Read;
 
 use crate::sandbox::{Sandbox, text};
 
-const LAYOUT: &str = "-R 19 --field name=0:text4 --field amount=4:packed2.2 --field x=6:f32 --field raw=10:1 --field big=11:u64";
+pub const LAYOUT: &str = "-R 19 --field name=0:text4 --field amount=4:packed2.2 --field x=6:f32 --field raw=10:1 --field big=11:u64";
 
-fn sample() -> Sandbox {
+pub fn sample() -> Sandbox {
     let row = |name: &str, amount: &[u8], x: f32, big: u64| {
         [name.as_bytes(), amount, &x.to_le_bytes(), b"\x0f", &big.to_le_bytes()].concat()
     };
@@ -81,54 +83,85 @@ fn text_that_cannot_be_decoded_names_its_record() {
     );
 }
 
-mod parquet_files {
-    use parquet::file::reader::{FileReader, SerializedFileReader};
+#[test]
+fn tsv_is_csv_with_tabs() {
+    let sandbox = Sandbox::new().with("in", "a,b\nc\td\n");
+    let written =
+        sandbox.run("extsort --lines --field t=1-3 --field u=1-1 in out.tsv && cat out.tsv");
+    assert_eq!(text(&written), "t\tu\na,b\ta\n\"c\td\"\tc\n");
+}
 
-    use super::*;
-
-    fn written(sandbox: &Sandbox, options: &str) -> SerializedFileReader<std::fs::File> {
-        sandbox.run(&format!("extsort {options} in out.parquet"));
-        SerializedFileReader::new(std::fs::File::open(sandbox.path("out.parquet")).unwrap())
-            .unwrap()
+#[test]
+fn a_name_that_promises_another_format_is_refused() {
+    let sandbox = Sandbox::new().with("in", "b\na\n");
+    for name in ["out.xz", "out.csv.BZ2", "out.xlsx", "out.tar.gz"] {
+        sandbox.refuses(&format!("extsort --lines in {name}"), &[name, "--force"]);
     }
+    assert_eq!(sandbox.list("."), ["in"]);
+}
 
-    #[test]
-    fn values_have_their_logical_types_and_statistics() {
-        let file =
-            written(&sample(), &format!("{LAYOUT} --key amount --select name,amount,raw,big"));
-        let rows: Vec<String> =
-            file.get_row_iter(None).unwrap().map(|row| row.unwrap().to_string()).collect();
-        assert_eq!(rows[0], r#"{name: "=1", amount: -1.23, raw: [15], big: 18446744073709551615}"#);
-        assert_eq!(rows[2], r#"{name: "a,"b", amount: null, raw: [15], big: 0}"#);
-        let amounts = file.metadata().row_group(0).column(1).statistics().unwrap();
-        assert_eq!(
-            (amounts.min_bytes_opt().unwrap(), amounts.null_count_opt()),
-            (&(-123i32).to_le_bytes()[..], Some(1))
-        );
+/// Lines in order that fill several pieces of a compressor. The last of them do not compress.
+fn long_text() -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(1);
+    let line = |at: u32| {
+        let filler = |_| if at < 20_000 { b'x' } else { random.u8(b' '..=b'~') };
+        [format!("{at:09}").into_bytes(), (0..90).map(filler).collect(), vec![b'\n']].concat()
+    };
+    (0..32_000).flat_map(line).collect()
+}
+
+/// The decoders of gzip and LZ4 read only one member or frame, as some programs do.
+fn decompress(suffix: &str, packed: &[u8]) -> std::io::Result<Vec<u8>> {
+    let mut decoder: Box<dyn Read> = match suffix {
+        "gz" => Box::new(flate2::read::GzDecoder::new(packed)),
+        "zst" => Box::new(zstd::Decoder::new(packed)?),
+        _ => Box::new(lz4_flex::frame::FrameDecoder::new(packed)),
+    };
+    let mut plain = Vec::new();
+    decoder.read_to_end(&mut plain).map(|_| plain)
+}
+
+#[test]
+fn compressed_bytes_depend_on_neither_threads_nor_memory() {
+    let lines = long_text();
+    let sandbox = Sandbox::new().with("in", &lines).with("empty", "");
+    for suffix in ["gz", "zst", "lz4"] {
+        sandbox.run(&format!(
+            "extsort --lines -S 1M --threads 1 in a.{suffix} && extsort --lines empty c.{suffix} \
+             && extsort --lines -S 200M --threads 5 in b.{suffix} && cmp a.{suffix} b.{suffix}"
+        ));
+        let unpacked =
+            |name| decompress(suffix, &sandbox.read(&format!("{name}.{suffix}"))).unwrap();
+        assert!(unpacked("a") == lines && unpacked("c").is_empty(), "{suffix}");
     }
+}
 
-    #[test]
-    fn the_sort_order_is_stated_only_as_far_as_parquet_agrees() {
-        let order = |keys: &str| {
-            let file = written(&sample(), &format!("{LAYOUT} {keys}"));
-            let columns =
-                file.metadata().row_group(0).sorting_columns().cloned().unwrap_or_default();
-            columns
-                .iter()
-                .map(|column| (column.column_idx, column.descending, column.nulls_first))
-                .collect::<Vec<_>>()
-        };
-        assert_eq!(
-            order("--key amount:desc --key name --key big --where 'big != 7'"),
-            [(1, true, false), (0, false, false), (4, false, false)]
-        );
-        assert_eq!(order("--key name:nocase --where 'big != 7'"), []);
+#[test]
+fn a_compressed_stream_that_fails_half_way_does_not_look_whole() {
+    let sandbox = Sandbox::new().with("in", [&long_text()[..], b"0\n"].concat());
+    for suffix in ["gz", "zst"] {
+        sandbox.run(&format!(
+            "ln -s /dev/stdout out.{suffix} && ! extsort merge --lines -S 1M in -o out.{suffix} > half"
+        ));
+        let half = sandbox.read("half");
+        assert!(half.len() > 1000 && decompress(suffix, &half).is_err(), "{suffix}");
     }
+}
 
-    #[test]
-    fn a_number_that_would_be_rounded_is_an_error() {
-        Sandbox::new()
-            .with("in", "1e-30\n")
-            .refuses("extsort --lines --field n=1-5:num in out.parquet", &["exactly"]);
+#[test]
+fn compressed_parts_are_near_their_size_whatever_the_threads() {
+    let sandbox = Sandbox::new().with("in", &long_text()[2_000_000..]);
+    for suffix in ["zst", "parquet"] {
+        let split = "extsort --lines --split 200K";
+        sandbox.run(&format!(
+            "rm -rf a b && mkdir a b && {split} -S 1M --threads 1 in 'a/{{}}.{suffix}' \
+             && {split} --threads 4 in 'b/{{}}.{suffix}' && diff -r a b"
+        ));
+        let parts = sandbox.list("a");
+        assert!(parts.len() > 2, "{parts:?}");
+        for part in &parts[..parts.len() - 1] {
+            let len = sandbox.read(&format!("a/{part}")).len();
+            assert!((160 << 10..260 << 10).contains(&len), "{part} has {len} bytes");
+        }
     }
 }

@@ -15,6 +15,7 @@ mod lines;
 mod manual;
 mod mistakes;
 mod model;
+mod parquet_files;
 mod resume;
 mod sandbox;
 mod shaping;

@@ -100,14 +100,6 @@ impl ChunkEncoder {
         self.chunk_memory + dictionary + levels + 2 * open.indices.len() + open.values.size()
     }
 
-    /// About the bytes that the chunk would take in the file, if what is still open halves.
-    pub fn size(&self) -> usize {
-        let open = self.dictionary.as_ref().map_or(self.open.values.size() / 2, |dictionary| {
-            dictionary.entries.size() / 2 + self.open.indices.len() * dictionary.width() / 8
-        });
-        self.chunk.len() as usize + open
-    }
-
     /// Appends a slice. Pages and dictionaries end only between slices.
     pub fn append(&mut self, cells: &Cells) -> io::Result<()> {
         let open = &mut self.open;

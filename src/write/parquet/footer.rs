@@ -9,7 +9,7 @@
 //! in fragments that stop where those positions belong, each after its own length and the lengths
 //! of the two indexes.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 
 use byteorder::{LE, ReadBytesExt};
 
@@ -20,6 +20,7 @@ use super::page::{Encoding, PageType, codec_number};
 use super::thrift::{self, Struct};
 use super::types::Type;
 use crate::error::{Error, Result};
+use crate::options::SPLIT;
 use crate::record::Field;
 use crate::write::spool::{self, Spool};
 use crate::write::{Compressor, Style};
@@ -135,7 +136,7 @@ impl<'a> Footer<'a> {
             fragments.read_u32_into::<LE>(&mut lengths)?;
             let [len, column_index, offset_index] = lengths;
             bytes.resize(len as usize, 0);
-            io::Read::read_exact(&mut fragments, &mut bytes)?;
+            fragments.read_exact(&mut bytes)?;
             let mut chunk = Struct::after(3, &mut bytes);
             chunk.put(4, index_starts[1]).put(5, offset_index as i32);
             chunk.put(6, index_starts[0]).put(7, column_index as i32).end();
@@ -154,7 +155,7 @@ impl<'a> Footer<'a> {
 
         let len = i32::try_from(out.written() - metadata_start).map_err(|_| {
             Error::usage("the metadata of this Parquet file would be over 2 GiB")
-                .remedy("use --split for smaller files, or another format")
+                .remedy(format!("use {SPLIT} for smaller files, or another format"))
         })?;
         out.write_all(&[len.to_le_bytes(), *MAGIC].concat())
     }

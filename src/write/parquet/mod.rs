@@ -102,7 +102,7 @@ pub struct Parquet<'a> {
     workers: Workers<io::Result<Lane>>,
     group: Progress,
     sort_check: SortCheck,
-    /// The size of some cells, and about their size in the file.
+    /// The size of some cells, and their size in the file: of the last row group, or of a trial.
     shrinkage: (u64, u64),
     footer: Footer<'a>,
 }
@@ -131,7 +131,7 @@ impl<'a> Parquet<'a> {
             workers: Workers::new(style.encoder_threads()),
             group: Progress::default(),
             sort_check: SortCheck::new(&style.sorted_by),
-            shrinkage: (2, 1),
+            shrinkage: (0, 0),
             footer: Footer::new(style),
             types,
         })
@@ -139,6 +139,27 @@ impl<'a> Parquet<'a> {
 
     fn slice_size(&self) -> usize {
         size_of_first(&self.slice, self.slice[0].len())
+    }
+
+    /// Until a row group has been written, learns how cells shrink by encoding some on trial. They
+    /// are the first slice's rows up to a power of two, so that trials are few.
+    fn try_first_rows(&mut self) -> io::Result<()> {
+        let is_first_slice = self.last_slice[0].len() == 0;
+        let rows = self.slice[0].len().checked_ilog2().map_or(0, |log| 1 << log);
+        let before = size_of_first(&self.slice, rows) as u64;
+        if !is_first_slice || before == self.shrinkage.0 {
+            return Ok(());
+        }
+        let mut after = 0;
+        for (kind, cells) in self.types.iter().zip(&self.slice) {
+            let (mut first, mut encoder) =
+                (Cells::new(*kind), ChunkEncoder::new(*kind, self.style.codec));
+            first.extend(cells, 0..rows);
+            encoder.append(&first)?;
+            after += encoder.finish()?.len();
+        }
+        self.shrinkage = (before, after);
+        Ok(())
     }
 
     /// Has the workers do `work` on every lane.
@@ -159,15 +180,11 @@ impl<'a> Parquet<'a> {
     /// Hands the slice to the workers, in a new row group if the last slice filled the open one.
     fn end_slice(&mut self, out: &mut Compressor) -> io::Result<()> {
         self.wait()?;
-        let encoders = || self.lanes.iter().flat_map(|lane| &lane.encoders);
-        let memory: usize = encoders().map(ChunkEncoder::memory).sum();
+        let encoders = self.lanes.iter().flat_map(|lane| &lane.encoders);
+        let memory: usize = encoders.map(ChunkEncoder::memory).sum();
         if self.group.rows >= GROUP_ROWS || memory >= GROUP_MEMORY {
             self.end_group(out)?;
-        } else if self.footer.size() == 0 && self.group.rows > 0 {
-            let size: usize = encoders().map(ChunkEncoder::size).sum();
-            self.shrinkage = (self.group.cell_bytes, size as u64);
         }
-
         self.group.rows += self.slice[0].len() as u64;
         self.group.cell_bytes += self.slice_size() as u64;
         let spare = Arc::get_mut(&mut self.last_slice).expect("the workers have finished with it");
@@ -224,16 +241,19 @@ impl Encoder for Parquet<'_> {
             }
             start = end;
             if self.slice[0].len() == SLICE_ROWS || self.slice_size() >= SLICE_BYTES {
+                self.try_first_rows()?;
                 self.end_slice(out)?;
             }
         }
         Ok(())
     }
 
-    fn pending(&self) -> u64 {
+    fn pending(&mut self) -> u64 {
+        // A codec that fails here will fail again when the rows are written.
+        let _ = self.try_first_rows();
         let (before, after) = self.shrinkage;
         let waiting = self.group.cell_bytes + self.slice_size() as u64;
-        waiting * after / before + self.footer.size()
+        waiting * after / before.max(1) + self.footer.size()
     }
 
     fn end(&mut self, _: bool, out: &mut Compressor) -> io::Result<()> {
