@@ -75,6 +75,7 @@ fn run(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result<Repo
     match verb {
         Verb::Sort => sort.run(inputs, output),
         Verb::Merge => sort.merge(inputs, output),
+        Verb::Convert => sort.convert(inputs, output),
         _ => Err(Error::usage(format!("{verb} is not built yet"))),
     }
 }
@@ -84,6 +85,7 @@ fn forecast(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result
     match verb {
         Verb::Sort => sort.forecast(inputs, output),
         Verb::Merge => sort.forecast_merge(inputs, output),
+        Verb::Convert => sort.forecast_convert(inputs, output),
         _ => Err(Error::usage(format!("{verb} is not built yet"))),
     }
 }

@@ -1,104 +1,129 @@
 //! Whether the columns of a text file count bytes or characters.
 //!
-//! It matters only where a character of several bytes comes before the end of a field in use. The
-//! measure in which all lines have one length is the one that the file was written in.
+//! It matters only on a line where a character of several bytes comes before the end of a field in
+//! use. The measure in which all lines have one length is the one that the file was written in.
+//! The first lines give a `guess`, and the job gathers `Evidence` from all the others to test it.
 
-use crate::error::{Error, Place, Result};
-use crate::record::{Framing, Layout};
+use crate::error::Error;
+use crate::options::COLUMNS;
+use crate::record::{Layout, Measure};
 
-#[derive(Debug)]
-pub struct ColumnJudge {
-    /// The end of the last field in use.
-    reach: usize,
-    in_bytes: Lengths,
-    in_chars: Lengths,
-    /// The first line for which the measure matters.
-    doubtful: Option<(String, u64)>,
-    guess: Guess,
-}
-
-/// What to take while both measures fit all the lines so far.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Guess {
-    NotNeeded,
-    Chars,
-    Bytes,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// The lengths of some lines in one measure.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Lengths {
+    #[default]
     NoneYet,
     All(usize),
     Mixed,
 }
 
 impl Lengths {
-    fn add(&mut self, len: usize) {
-        *self = if *self == Self::NoneYet || *self == Self::All(len) {
-            Self::All(len)
-        } else {
-            Self::Mixed
-        };
+    fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::NoneYet, only) | (only, Self::NoneYet) => only,
+            _ if self == other => self,
+            _ => Self::Mixed,
+        }
     }
 }
 
-impl ColumnJudge {
-    pub fn new(reach: usize) -> Self {
-        Self {
-            reach,
-            in_bytes: Lengths::NoneYet,
-            in_chars: Lengths::NoneYet,
-            doubtful: None,
-            guess: Guess::NotNeeded,
+/// What some lines show of the measure.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Evidence {
+    in_bytes: Lengths,
+    in_chars: Lengths,
+    /// Whether any line for which the measure matters was read by bytes, and any by characters.
+    was_read_by_bytes: bool,
+    was_read_by_chars: bool,
+}
+
+/// The measure for a file that starts with `lines`, which have no endings and are not empty.
+///
+/// While they fit both measures, a later line that is as long as these in characters is read by
+/// characters, and any other by bytes. That takes a look at each line. So if the lines are ASCII and
+/// the job `can_start_over`, bytes are guessed.
+pub fn guess<'l>(
+    layout: &Layout,
+    lines: impl Iterator<Item = &'l [u8]>,
+    can_start_over: bool,
+) -> Measure {
+    let mut evidence = Evidence::default();
+    for line in lines {
+        evidence.note_lengths(line.len(), layout.length_in_chars(line));
+        match (evidence.in_bytes, evidence.in_chars) {
+            (_, Lengths::Mixed) => return Measure::Bytes,
+            (Lengths::Mixed, _) => return Measure::Chars,
+            _ => {}
+        }
+    }
+    match evidence.in_chars {
+        Lengths::All(len) if !can_start_over || evidence.in_bytes != evidence.in_chars => {
+            Measure::CharsAtLength(len)
+        }
+        _ => Measure::Bytes,
+    }
+}
+
+impl Evidence {
+    fn note_lengths(&mut self, bytes: usize, chars: usize) {
+        self.in_bytes = self.in_bytes.and(Lengths::All(bytes));
+        self.in_chars = self.in_chars.and(Lengths::All(chars));
+    }
+
+    /// Takes note of a line that is ASCII.
+    #[inline]
+    pub fn note_ascii(&mut self, line: &[u8]) {
+        if self.in_bytes != Lengths::All(line.len()) || self.in_chars != self.in_bytes {
+            self.note_lengths(line.len(), line.len());
         }
     }
 
-    /// Takes note of whole `lines`, of which the first has the number `first` in `file`.
-    pub fn observe(&mut self, layout: &Layout, lines: &[u8], file: &str, first: u64) {
-        let Framing::Lines(ends) = layout.framing else { return };
-        let is_plain = layout.encoding.unit() == 1 && lines.is_ascii();
-        if is_plain && (self.in_bytes, self.in_chars) == (Lengths::Mixed, Lengths::Mixed) {
-            return;
-        }
-        for (number, line) in (first..).zip(layout.framing.split(lines)) {
-            let body = ends.body(line);
-            if body.is_empty() {
-                continue;
-            }
-            self.in_bytes.add(body.len());
-            self.in_chars.add(if is_plain { body.len() } else { layout.length_in_chars(body) });
-            if !is_plain && self.doubtful.is_none() && layout.has_wide_chars(body, self.reach) {
-                self.doubtful = Some((file.into(), number));
-            }
+    /// Takes note of any line, whose fields in use end at column `reach`. Says whether the measure
+    /// matters for it.
+    pub fn note(&mut self, layout: &Layout, line: &[u8], reach: usize) -> bool {
+        self.note_lengths(line.len(), layout.length_in_chars(line));
+        let matters = layout.has_wide_chars(line, reach);
+        self.was_read_by_chars |= matters && layout.counts_chars_in(line);
+        self.was_read_by_bytes |= matters && !layout.counts_chars_in(line);
+        matters
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.in_bytes = self.in_bytes.and(other.in_bytes);
+        self.in_chars = self.in_chars.and(other.in_chars);
+        self.was_read_by_bytes |= other.was_read_by_bytes;
+        self.was_read_by_chars |= other.was_read_by_chars;
+    }
+
+    /// Whether every line so far was read in a measure that all of them fit. Once it `is_complete`,
+    /// the other measure must not fit too.
+    pub fn supports_the_guess(&self, is_complete: bool) -> bool {
+        let (bytes_fit, chars_fit) =
+            (self.in_bytes != Lengths::Mixed, self.in_chars != Lengths::Mixed);
+        match (self.was_read_by_bytes, self.was_read_by_chars) {
+            (false, false) => true,
+            (true, false) => bytes_fit && !(chars_fit && is_complete),
+            (false, true) => chars_fit && !(bytes_fit && is_complete),
+            (true, true) => false,
         }
     }
 
-    /// If a job failed on a guess of characters, starts over with a guess of bytes.
-    pub fn guess_again(&mut self, layout: &Layout) -> bool {
-        let was_guessing = self.guess == Guess::Chars;
-        if was_guessing {
-            *self = Self { guess: Guess::Bytes, ..Self::new(self.reach) };
-            layout.count_chars(false);
+    /// The measure that was not used, if it may be the right one.
+    pub fn alternative(&self) -> Option<Measure> {
+        match (self.in_bytes != Lengths::Mixed, self.in_chars != Lengths::Mixed) {
+            (true, _) if self.was_read_by_chars => Some(Measure::Bytes),
+            (_, true) if self.was_read_by_bytes => Some(Measure::Chars),
+            _ => None,
         }
-        was_guessing
     }
+}
 
-    /// Sets the layout's measure before the lines seen so far are used. While both measures fit it
-    /// guesses, and fails if later lines say otherwise.
-    pub fn rule(&mut self, layout: &Layout, has_seen_all: bool) -> Result<()> {
-        let Some((file, line)) = &self.doubtful else { return Ok(()) };
-        match (self.in_bytes != Lengths::Mixed, self.in_chars != Lengths::Mixed, self.guess) {
-            (true, false, Guess::NotNeeded | Guess::Bytes) => Ok(()),
-            (true, true, Guess::Bytes) if !has_seen_all => Ok(()),
-            (fits_bytes, true, Guess::NotNeeded | Guess::Chars) if !(fits_bytes && has_seen_all) => {
-                self.guess = if fits_bytes { Guess::Chars } else { Guess::NotNeeded };
-                layout.count_chars(true);
-                Ok(())
-            }
-            _ => Err(Error::data("a character of several bytes comes before the end of a field, so columns could count bytes or characters")
-                .in_file(file)
-                .at(Place::Line(*line))
-                .remedy("say which with --columns bytes or --columns chars")),
-        }
-    }
+/// The error for the first line on which the measure matters, when the evidence does not settle it.
+pub fn unsettled() -> Error {
+    let problem = "a character of several bytes comes before the end of a field, so columns could count bytes or characters";
+    Error::data(problem).remedy(format!(
+        "say which with {} or {}",
+        COLUMNS.with("bytes"),
+        COLUMNS.with("chars")
+    ))
 }

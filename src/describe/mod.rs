@@ -2,25 +2,24 @@
 
 pub mod copybook;
 pub mod delimited;
-mod measure;
+pub mod measure;
 pub mod npy;
 pub mod sniff;
 
 use std::fmt::Write;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use crate::Schema;
 use crate::codec::Codec;
 use crate::error::{Error, Result, choose};
+use crate::options::{LINES, MEMORY, RECORD_SIZE};
 use crate::read::{Stream, line_ends};
 use crate::record::spec::{MAX_KEYS, parse_type};
 use crate::record::{
-    Encoding, Field, Framing, Key, Layout, LineEnds, MAX_FIELDS, MAX_RECORD, Part,
+    Encoding, Field, Framing, Key, Layout, LineEnds, MAX_FIELDS, MAX_RECORD, Measure, Part,
 };
 use crate::size::Size;
 use crate::storage;
-use crate::sync::lock;
-use measure::ColumnJudge;
 
 /// Everything about the inputs' format.
 #[derive(Debug)]
@@ -43,8 +42,24 @@ pub struct Description {
     stated_encoding: Option<Encoding>,
     /// Whether the encoding of a copybook's data was recognised, and not stated.
     is_encoding_detected: bool,
-    has_stated_columns: bool,
-    judge: Option<Mutex<ColumnJudge>>,
+    /// Whether it is only a guess that the columns of a line count bytes, or characters.
+    is_measure_guessed: bool,
+}
+
+/// How to settle whether the columns of a line count bytes or characters, if that is not stated.
+#[derive(Clone, Copy)]
+pub enum MeasureGuess {
+    FromSample {
+        can_start_over: bool,
+    },
+    /// An earlier attempt has overturned the guess from the sample.
+    Known(Measure),
+}
+
+impl Default for MeasureGuess {
+    fn default() -> Self {
+        Self::FromSample { can_start_over: false }
+    }
 }
 
 fn conflict(a: &str, b: &str) -> Error {
@@ -61,7 +76,12 @@ fn is_second(what: &str, stated: &Option<String>, choices: [&str; 2]) -> Result<
 
 impl Description {
     /// `first` is only looked at. The memory budget allows a line, header or trailer `longest` bytes.
-    pub fn new(schema: &Schema, first: &mut Stream, longest: usize) -> Result<Self> {
+    pub fn new(
+        schema: &Schema,
+        first: &mut Stream,
+        longest: usize,
+        guess: MeasureGuess,
+    ) -> Result<Self> {
         let is_array = is_second("format", &schema.format, ["raw", "npy"])?
             .unwrap_or_else(|| Codec::of(&first.name).1.ends_with(".npy"));
         refuse_conflicts(schema, is_array)?;
@@ -92,10 +112,27 @@ impl Description {
         let counts_chars = is_second("measure of columns", &schema.columns, ["bytes", "chars"])?;
         // UTF-16 is never laid out by bytes, so its columns are characters unless stated otherwise.
         let counts_chars = counts_chars.or((layout.encoding.unit() > 1).then_some(true));
-        if counts_chars == Some(true) && layout.is_lines() {
-            layout.count_chars(true);
-        }
-
+        let is_measure_guessed =
+            layout.is_lines() && layout.encoding == Encoding::Utf8 && counts_chars.is_none();
+        layout.measure = match guess {
+            _ if counts_chars == Some(true)
+                && layout.is_lines()
+                && layout.encoding.code_page().is_none() =>
+            {
+                Measure::Chars
+            }
+            _ if !is_measure_guessed => Measure::Bytes,
+            MeasureGuess::Known(measure) => measure,
+            MeasureGuess::FromSample { can_start_over } => {
+                let sample = first.peek(sniff::SAMPLE)?;
+                let text = &sample[sniff::byte_order_mark(sample).map_or(0, |(_, len)| len)..];
+                let lines = layout.framing.split(text).skip(header).map(|line| layout.body(line));
+                let mut lines: Vec<&[u8]> =
+                    lines.filter(|line| !line.is_empty() && *line != b"\x1a").collect();
+                lines.truncate(lines.len().saturating_sub(trailer));
+                measure::guess(&layout, lines.into_iter(), can_start_over)
+            }
+        };
         let own_fields = if schema.copybook.is_some() { Vec::new() } else { layout.fields.clone() };
         if layout.fields.len() + schema.fields.len() > MAX_FIELDS {
             return Err(Error::usage(format!("a layout has at most {MAX_FIELDS} fields"))
@@ -124,32 +161,29 @@ impl Description {
             longest_envelope: longest,
             stated_encoding,
             is_encoding_detected: schema.copybook.is_some() && stated_encoding.is_none(),
-            has_stated_columns: counts_chars.is_some(),
-            judge: None,
+            is_measure_guessed,
         })
     }
 
-    /// Says which fields the job reads, since only those can make the columns of a line doubtful.
-    pub fn will_read<'f>(&mut self, fields: impl Iterator<Item = &'f Field>) {
-        let reach = fields.filter(|field| field.len < MAX_RECORD).map(Field::end).max();
-        let can_doubt = self.layout.is_lines()
-            && self.layout.encoding == Encoding::Utf8
-            && !self.has_stated_columns;
-        self.judge = reach.filter(|_| can_doubt).map(|reach| ColumnJudge::new(reach).into());
+    /// If the measure of columns is only a guess, the column at which the last of `used` ends. A
+    /// character of several bytes matters only before that.
+    pub fn doubtful_reach(&self, used: &[Field]) -> Option<usize> {
+        let ends = used.iter().filter(|field| field.len < MAX_RECORD).map(Field::end);
+        ends.max().filter(|_| self.is_measure_guessed)
     }
 
-    pub fn observe(&self, lines: &[u8], file: &str, first: u64) {
-        if let Some(judge) = &self.judge {
-            lock(judge).observe(&self.layout, lines, file, first);
-        }
-    }
-
-    pub fn rule_on_columns(&self, has_seen_all: bool) -> Result<()> {
-        self.judge.as_ref().map_or(Ok(()), |judge| lock(judge).rule(&self.layout, has_seen_all))
-    }
-
-    pub fn guess_columns_again(&self) -> bool {
-        self.judge.as_ref().is_some_and(|judge| lock(judge).guess_again(&self.layout))
+    /// The error for a line that is longer than `longest_line`.
+    pub fn too_long(&self) -> Error {
+        let remedy = match self.longest_line {
+            MAX_RECORD => format!(
+                "that is the limit; if the file has no line ends, give {RECORD_SIZE} instead of {LINES}"
+            ),
+            _ => format!(
+                "that is the limit for this budget, so raise {MEMORY} (128M takes any line)"
+            ),
+        };
+        Error::data(format!("the line is longer than {}", Size(self.longest_line as u64)))
+            .remedy(remedy)
     }
 
     /// The encoding of a text file that starts with `sample`, and the length of its mark.

@@ -1,91 +1,125 @@
-//! A reader thread, worker threads and the caller, with a fixed set of buffers going round them.
+//! A reader thread, worker threads and the caller, joined by bounded channels.
 //!
 //! ```text
-//!    +--> fill ---> work (several) ---> drain, in the order of filling --+
-//!    +-------------------------------------------------------------------+
+//!            tasks                  a channel of results for each task
+//! reader ------------> workers ------------------------------------------> caller
+//!    +------------------ those channels, in the order of the tasks ----------^
 //! ```
+//!
+//! The caller drains one task's channel to its end before it turns to the next. So results, and
+//! errors too, arrive in the order of the input, whichever worker finishes first.
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
-use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, Scope};
 
-use crossbeam_channel::bounded;
+use crossbeam_channel::{Receiver, Sender, bounded};
 
+use super::Emit;
 use crate::error::{Error, Result};
 use crate::storage::Gate;
+
+/// The bounds on a pipeline, which are also the bounds on its memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Width {
+    pub workers: usize,
+    /// The most tasks that have been started and not yet drained.
+    pub tasks: usize,
+    /// The most results of one task that may wait for the caller.
+    pub results: usize,
+}
+
+enum Message<T> {
+    Result(T),
+    /// The task has ended. A channel that closes without this has lost its worker to a panic.
+    End(Result<()>),
+}
 
 pub fn spawn<'scope>(
     scope: &'scope Scope<'scope, '_>,
     name: &str,
     task: impl FnOnce() + Send + 'scope,
 ) -> Result<()> {
-    thread::Builder::new()
-        .name(name.into())
-        .spawn_scoped(scope, task)
-        .map(drop)
-        .map_err(Error::no_thread)
+    let builder = thread::Builder::new().name(name.into());
+    builder.spawn_scoped(scope, task).map(drop).map_err(Error::no_thread)
 }
 
-/// Runs until `fill` says that it found nothing, or `drain` breaks. Errors take their turn like
-/// results, so the one returned is the earliest in the input.
-pub fn circulate<Slot: Send>(
+/// Runs until `next_task` finds none, `drain` breaks, or anything fails. Each worker thread calls
+/// `new_worker` once, so that it can keep scratch memory from one task to the next.
+pub fn run<Task: Send, T: Send, Worker: FnMut(Task, Emit<T>) -> Result<()>>(
     gate: &Gate,
-    slots: Vec<Slot>,
-    mut fill: impl FnMut(&mut Slot) -> Result<bool> + Send,
-    workers: Vec<impl FnMut(&mut Slot) -> Result<()> + Send>,
-    mut drain: impl FnMut(&mut Slot) -> Result<ControlFlow<()>>,
+    width: Width,
+    mut next_task: impl FnMut() -> Result<Option<Task>> + Send,
+    new_worker: impl Fn() -> Worker + Sync,
+    mut drain: impl FnMut(T) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
-    let stopped = &AtomicBool::new(false);
+    let (stopped, new_worker) = (&AtomicBool::new(false), &new_worker);
     thread::scope(|scope| {
-        // Every channel has room for all the slots, so only receiving ever waits.
-        let (free, to_fill) = bounded(slots.len());
-        let (filled, to_work) = bounded(slots.len());
-        let (worked, to_drain) = bounded(slots.len());
+        let (tasks, to_work) = bounded::<(Task, Sender<Message<T>>)>(width.tasks);
+        let (turns, to_drain) = bounded::<Receiver<Message<T>>>(width.tasks);
+        // The reader needs a permit for each task, and the caller returns it.
+        let (permits, to_start) = bounded(width.tasks);
+        (0..width.tasks).for_each(|_| _ = permits.send(()));
 
-        for mut work in workers {
-            let (to_work, worked) = (to_work.clone(), worked.clone());
-            spawn(scope, "sorter", move || {
-                for (turn, mut slot) in to_work.iter().take_while(|_| !stopped.load(Relaxed)) {
-                    // A panic must take its turn too, or the caller would wait for it forever.
-                    let outcome = panic::catch_unwind(AssertUnwindSafe(|| work(&mut slot)));
-                    let _ = worked.send((turn, outcome.map(|result| result.map(|()| slot))));
+        for _ in 0..width.workers {
+            let to_work = to_work.clone();
+            spawn(scope, "worker", move || {
+                let mut work = new_worker();
+                for (task, results) in to_work.iter().take_while(|_| !stopped.load(Relaxed)) {
+                    let mut emit =
+                        |it| results.send(Message::Result(it)).map_err(|_| Error::cancelled());
+                    let _ = results.send(Message::End(work(task, &mut emit)));
                 }
             })?;
         }
-        slots.into_iter().for_each(|slot| drop(free.send(slot)));
+        drop(to_work);
+
         spawn(scope, "reader", move || {
-            for (turn, mut slot) in (0u64..).zip(to_fill).take_while(|_| !stopped.load(Relaxed)) {
-                match fill(&mut slot) {
-                    Ok(true) => drop(filled.send((turn, slot))),
-                    Ok(false) => break,
-                    Err(error) => return drop(worked.send((turn, Ok(Err(error))))),
+            for () in to_start.iter().take_while(|()| !stopped.load(Relaxed)) {
+                let Some(task) = next_task().transpose() else { break };
+                let (results, turn) = bounded(width.results + 1);
+                let _ = turns.send(turn);
+                match task {
+                    Ok(task) => drop(tasks.send((task, results))),
+                    Err(error) => return drop(results.send(Message::End(Err(error)))),
                 }
             }
         })?;
 
-        let drain_all = || {
-            let (mut early, mut next) = (BTreeMap::new(), 0);
-            for (turn, outcome) in to_drain {
-                early.insert(turn, outcome);
-                while let Some(outcome) = early.remove(&next) {
-                    let mut slot = outcome.unwrap_or_else(|panic| panic::resume_unwind(panic))?;
+        let mut drain_all = || {
+            for turn in &to_drain {
+                loop {
                     gate.check()?;
-                    if drain(&mut slot)?.is_break() {
-                        return Ok(());
+                    match turn.recv().map_err(|_| Error::cancelled())? {
+                        Message::Result(result) => match drain(result)? {
+                            ControlFlow::Continue(()) => {}
+                            ControlFlow::Break(()) => return Ok(()),
+                        },
+                        Message::End(outcome) => break outcome?,
                     }
-                    next += 1;
-                    drop(free.send(slot));
                 }
+                let _ = permits.send(());
             }
             Ok(())
         };
+        // Dropped on the way out, also by a panic, this frees every thread that waits for the caller.
+        let _stop = Stop { stopped, turns: &to_drain };
         let outcome: Result<()> = drain_all();
-        stopped.store(true, Relaxed);
         if outcome.is_err() {
             gate.abandon_inputs();
         }
         outcome
     })
+}
+
+struct Stop<'a, T> {
+    stopped: &'a AtomicBool,
+    turns: &'a Receiver<T>,
+}
+
+impl<T> Drop for Stop<'_, T> {
+    fn drop(&mut self) {
+        self.stopped.store(true, Relaxed);
+        self.turns.try_iter().for_each(drop);
+    }
 }

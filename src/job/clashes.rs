@@ -2,10 +2,13 @@
 
 use std::path::Path;
 
-use crate::engine::Checkpoint;
+use super::checkpoint::Checkpoint;
+use crate::Sort;
 use crate::error::{Error, Result};
+use crate::options::{REJECTS, RESUME, STATS, TYPE};
 use crate::read::Inputs;
-use crate::storage::{FileId, Identity, Output, Target};
+use crate::storage::{self, FileId, Identity, Input, Output, Target};
+use crate::write::PartNames;
 
 fn input_that_is<'i>(inputs: &'i Inputs, target: &Target) -> Option<&'i str> {
     let identity = target.identity()?;
@@ -24,7 +27,10 @@ pub fn replaces_input(inputs: &Inputs, target: &Target) -> Result<bool> {
         Some(name) if inputs.description.is_guessed => {
             Err(Error::usage("the output would replace this input, whose layout is only assumed")
                 .in_file(name)
-                .remedy("give --type u64, or the layout that it has, to sort it in place"))
+                .remedy(format!(
+                    "give {}, or the layout that it has, to replace it",
+                    TYPE.with("u64")
+                )))
         }
         found => Ok(found.is_some()),
     }
@@ -39,6 +45,46 @@ pub fn refuse_losing(inputs: &Inputs, target: &Target) -> Result<()> {
     })
 }
 
+/// Finds out whether the files that accompany an output can be written, and that each is none of
+/// the job's other files.
+pub fn check_companions<'i>(
+    sort: &Sort,
+    inputs: impl Iterator<Item = &'i Input<'i>>,
+    output: Option<&Output>,
+) -> Result<()> {
+    if sort.stats.is_none() && sort.rejects.is_none() {
+        return Ok(());
+    }
+    let schemas = [&sort.schema].into_iter().chain(&sort.right_schema);
+    let layouts = schemas.flat_map(|schema| [&schema.file, &schema.copybook]).flatten();
+    let mut taken: Vec<Identity> = layouts
+        .map(|file| Input::path(file).identity())
+        .chain(inputs.map(Input::identity))
+        .flatten()
+        .collect();
+    for (option, path) in [(STATS, &sort.stats), (REJECTS, &sort.rejects)] {
+        let Some(path) = path else { continue };
+        let file = Output::path(path).resolve()?;
+        file.folder().map(storage::check_folder).transpose()?;
+        let Some(identity) = file.identity() else { continue };
+        let written = match (output, sort.split) {
+            (Some(output), None) => output.identity(),
+            // Of all the parts to come, only one can have this file's name.
+            (Some(output), Some(_)) => PartNames::new(output.as_path())?
+                .named(file.path().and_then(Path::file_name).unwrap_or_default())
+                .and_then(|(_, part)| Output::path(part).identity()),
+            (None, _) => None,
+        };
+        if taken.iter().chain(&written).any(|other| *other == identity) {
+            return Err(Error::usage(format!("{option} would overwrite another file of this job"))
+                .in_file(&file.name)
+                .remedy("give it a file of its own"));
+        }
+        taken.push(identity);
+    }
+    Ok(())
+}
+
 /// A checkpoint's files are removed at the end, so none may be an input or the output.
 pub fn refuse_checkpoint_files(folder: &Path, inputs: &Inputs, output: &Target) -> Result<()> {
     for name in Checkpoint::FILES {
@@ -46,7 +92,7 @@ pub fn refuse_checkpoint_files(folder: &Path, inputs: &Inputs, output: &Target) 
         if input_that_is(inputs, &file).is_some()
             || file.identity().is_some_and(|it| Some(it) == output.identity())
         {
-            return Err(Error::usage("--resume needs this name for its own file")
+            return Err(Error::usage(format!("{RESUME} needs this name for its own file"))
                 .in_file(&file.name)
                 .remedy("give it another folder"));
         }

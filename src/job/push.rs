@@ -7,9 +7,12 @@ use std::thread::{self, JoinHandle};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
-use super::prepare::Product;
+use super::context::Context;
+use super::setup::Product;
 use super::{Report, Sort};
+use crate::describe::MeasureGuess;
 use crate::error::{Error, Place, Result};
+use crate::options::Verb;
 use crate::record::Framing;
 use crate::storage::{Input, Output};
 
@@ -58,28 +61,18 @@ impl Sort {
     /// If an option is wrong, or is one that only files have: a header, a trailer, a format,
     /// `select`, `split`, `resume` or `stats`.
     pub fn sorter(&self) -> Result<Sorter> {
-        let (mut sort, schema) = (self.clone(), &self.schema);
-        if schema.header.or(schema.trailer).or(self.split).is_some()
-            || schema.format.is_some()
-            || self.format.is_some()
-            || self.resume.is_some()
-            || self.stats.is_some()
-            || !self.select.is_empty()
-        {
-            return Err(Error::usage("pushed records come back whole, and make no file")
-                .remedy("leave out header, trailer, format, to, select, split, resume and stats"));
-        }
-        if !schema.states_size() {
+        self.refuse_options(Verb::Push)?;
+        let mut sort = self.clone();
+        if !sort.schema.states_size() {
             sort.schema = sort.schema.value_type("u64");
         }
-        let product =
-            Product { name: "", format: None, is_sorted: true, folder: Default::default() };
-        let framing = sort
-            .prepare(vec![Input::reader(NAME, io::empty())], product)?
-            .job
-            .description
-            .layout
-            .framing;
+        let nothing = vec![Input::reader(NAME, io::empty())];
+        let (job, _) = Context::new(&sort, Verb::Sort)?.set_up(
+            nothing,
+            &Product::default(),
+            MeasureGuess::default(),
+        )?;
+        let framing = job.intake.description.layout.framing;
 
         let ((input, incoming), (outgoing, output)) = (bounded(1), bounded(1));
         let run = move || {

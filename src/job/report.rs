@@ -22,6 +22,9 @@ pub struct Report {
     pub runs: u64,
     /// The most merges that a record went through.
     pub merge_passes: u32,
+    /// How runs were merged: `"vector"`, `"tournament"` or `"vector and tournament"`. `None` if
+    /// nothing had to be.
+    pub merge_method: Option<&'static str>,
     /// The bytes of runs written to disk.
     pub temp_bytes: u64,
     /// The files of the output: 1 unless it was split.
@@ -30,6 +33,8 @@ pub struct Report {
     pub empty_lines: u64,
     /// The invalid fields treated as missing.
     pub invalid_fields: u64,
+    /// With [`Sort::rejects`](crate::Sort::rejects), the records that went there.
+    pub rejected: Option<u64>,
     /// With [`Kernel::Paper`], the comparisons made while sorting runs.
     pub comparisons: Option<u64>,
     /// With [`Sort::resume`](crate::Sort::resume), the runs taken from the checkpoint.
@@ -63,6 +68,7 @@ impl Report {
             "records_in": self.records_in, "records_out": self.records_out, "runs": self.runs,
             "merge_passes": self.merge_passes, "temp_bytes": self.temp_bytes, "files": self.files,
             "empty_lines": self.empty_lines, "invalid_fields": self.invalid_fields,
+            "merge_method": self.merge_method, "rejected": self.rejected,
             "comparisons": self.comparisons, "runs_reused": self.runs_reused, "k": self.k,
             "kernel": self.kernel.to_string(), "memory": self.memory, "layout": self.layout,
             "warnings": self.warnings, "seconds": self.elapsed.as_secs_f64(),

@@ -1,178 +1,260 @@
-//! Sorting and merging, from the first check to the published output.
+//! A job that writes an output, from the first check to publishing it.
 
-use std::time::Instant;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use twox_hash::XxHash3_128;
-
-use super::prepare::{Prepared, final_warnings};
-use super::ready::{Ready, Task};
-use super::{Forecast, Report, Sort, space};
+use super::checkpoint::Checkpoint;
+use super::context::Context;
+use super::intake::Ledger;
+use super::outlet::Outlet;
+use super::place::{self, Place};
+use super::setup::Job;
+use super::space::Needs;
+use super::{Report, warnings};
 use crate::Kernel;
-use crate::engine::{Checkpoint, Driver, Store};
-use crate::error::Result;
+use crate::describe::MeasureGuess;
+use crate::describe::measure::Evidence;
+use crate::engine::{Engine, Figures, Shrink, Store};
+use crate::error::{Error, ErrorKind, Result};
+use crate::options::{MEMORY, TEMP_DIR, Verb};
 use crate::read::Inputs;
-use crate::storage::{Input, Output, WriteOptions};
-use crate::write::Form;
+use crate::storage::{self, Input, Output, WriteOptions};
+use crate::sync::lock;
+use crate::transform::{Cutoff, Shrinking};
 use crate::write::Parts;
 
-fn collect<'a>(inputs: impl IntoIterator<Item = impl Into<Input<'a>>>) -> Vec<Input<'a>> {
-    inputs.into_iter().map(Into::into).collect()
+/// What the body of a job works with.
+pub struct Stage<'s> {
+    pub context: &'s Context<'s>,
+    pub job: &'s Job,
+    pub engine: Engine<'s>,
+    pub ledger: &'s Mutex<Ledger<'static>>,
+    pub cutoff: &'s Cutoff,
+    pub checkpoint: Option<&'s Checkpoint>,
 }
 
-impl Sort {
-    /// Sorts `inputs`, as one, into `output`.
-    ///
-    /// # Errors
-    /// After any error the inputs are unchanged, an output file is as it was, and no temporary
-    /// file is left.
-    pub fn run<'a>(
-        &self,
-        inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
-        output: impl Into<Output<'a>>,
-    ) -> Result<Report> {
-        self.execute(Task::Sort, collect(inputs), output.into())
-    }
+/// What an attempt that failed has learnt, which may make a second one worth while.
+#[derive(Default)]
+pub struct Lessons {
+    pub evidence: Evidence,
+    /// The checkpoint was of other contents, and has been emptied.
+    pub is_checkpoint_stale: bool,
+}
 
-    /// Merges `inputs`, each of which is in order, into `output`.
+impl Context<'_> {
+    /// Runs a job on one set of inputs.
     ///
-    /// # Errors
-    /// As for [`run`](Self::run). An input that is out of order is an error.
-    pub fn merge<'a>(
-        &self,
-        inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
-        output: impl Into<Output<'a>>,
-    ) -> Result<Report> {
-        self.execute(Task::Merge, collect(inputs), output.into())
-    }
+    /// The engine never changes its mind. If the data overturn a guess that was made from their
+    /// first lines, or prove a checkpoint stale, the whole job is set up and started once more.
+    pub fn execute(&self, inputs: Vec<Input>, output: Output) -> Result<Report> {
+        let mut place = Place::new(self, inputs.iter(), output)?;
+        // Only a job that sorts has seen all its input before it writes anything.
+        let are_files = inputs.iter().all(|input| input.is_file().unwrap_or(false));
+        let writes_late =
+            matches!(self.verb, Verb::Sort | Verb::Group) && self.sort.rejects.is_none();
+        let again: Option<Vec<Input>> =
+            inputs.iter().map(|it| it.again().filter(|_| are_files && writes_late)).collect();
+        let can_start_over = again.is_some() && self.sort.resume.is_none();
 
-    /// Says what [`run`](Self::run) would do, and writes nothing.
-    ///
-    /// # Errors
-    /// Those that `run` finds before it starts.
-    pub fn forecast<'a>(
-        &self,
-        inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
-        output: impl Into<Output<'a>>,
-    ) -> Result<Forecast> {
-        self.foresee(Task::Sort, collect(inputs), output.into())
-    }
-
-    /// Says what [`merge`](Self::merge) would do, and writes nothing.
-    ///
-    /// # Errors
-    /// Those that `merge` finds before it starts.
-    pub fn forecast_merge<'a>(
-        &self,
-        inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
-        output: impl Into<Output<'a>>,
-    ) -> Result<Forecast> {
-        self.foresee(Task::Merge, collect(inputs), output.into())
-    }
-
-    fn foresee(&self, task: Task, inputs: Vec<Input>, output: Output) -> Result<Forecast> {
-        let Ready { prepared, run_folders, runs_and_passes, .. } =
-            self.get_ready(task, inputs, output)?;
-        let (Prepared { job, inputs, plan, .. }, (runs, merge_passes)) =
-            (prepared, runs_and_passes.unzip());
-        let (len, merges_again) = (inputs.body_len(), merge_passes > Some(1));
-        let temp_bytes = match task {
-            Task::Merge if !merges_again => Some(0),
-            Task::Sort if !plan.may_spill() => Some(0),
-            // A checkpoint keeps the first runs beside the merged ones.
-            _ => len.map(|len| if merges_again && self.resume.is_some() { 2 * len } else { len }),
+        let (first_guess, mut lessons) =
+            (MeasureGuess::FromSample { can_start_over }, Lessons::default());
+        let error = match self.attempt(inputs, &mut place, first_guess, &mut lessons) {
+            Err(error) => error,
+            report => return report,
         };
-        Ok(Forecast {
-            layout: job.description.summary(),
-            input_bytes: len,
-            record_size: job.fixed_size().map(|size| size as u64),
-            memory: plan.demand.budget as u64,
-            threads: plan.sorters,
-            kernel: job.leapfrog.kernel(),
-            runs,
-            merge_passes,
-            temp_bytes,
-            disk_bytes: temp_bytes
-                .zip(len)
-                .map(|(runs, output)| space::peak(runs, output, self.resume.is_none())),
-            temp_dirs: run_folders,
+        let may_be_misread =
+            can_start_over && error.kind() == ErrorKind::Data && place.first_file.is_some();
+        let other_measure = lessons.evidence.alternative().filter(|_| may_be_misread);
+        let guess = other_measure
+            .map(MeasureGuess::Known)
+            .or(lessons.is_checkpoint_stale.then_some(first_guess));
+        let Some((inputs, guess)) = again.zip(guess) else { return Err(error) };
+
+        // If both attempts find bad data, the error to believe is that of the right measure.
+        let is_first_believable =
+            other_measure.is_some() && lessons.evidence.supports_the_guess(false);
+        self.gate.start_over();
+        self.attempt(inputs, &mut place, guess, &mut lessons).map_err(|second| {
+            if is_first_believable && second.kind() == ErrorKind::Data { error } else { second }
         })
     }
 
-    fn execute(&self, task: Task, inputs: Vec<Input>, output: Output) -> Result<Report> {
-        let started = Instant::now();
-        let ready = self.get_ready(task, inputs, output)?;
-        let Prepared { job, inputs, plan, style, run_options, .. } = &ready.prepared;
-        let store =
-            Store::new(ready.run_folders.clone(), self.compress_temp, plan.sorters, &job.gate);
+    fn attempt(
+        &self,
+        inputs: Vec<Input>,
+        place: &mut Place,
+        guess: MeasureGuess,
+        lessons: &mut Lessons,
+    ) -> Result<Report> {
+        let (job, inputs) = self.set_up(inputs, &place.product, guess)?;
+        let needs = self.check_place(&job, &inputs, place)?;
         let checkpoint = self
+            .sort
             .resume
             .as_ref()
-            .map(|folder| Checkpoint::open(folder, identity(inputs, run_options), job))
+            .map(|it| Checkpoint::open(it, self, &job, &inputs))
             .transpose()?;
-        let reserves_output =
-            ready.claim_space(&store, checkpoint.as_ref().zip(self.resume.as_deref()))?;
-        if task == Task::Merge
-            && ready.split.is_some()
-            && job.description.trailer > 0
-            && matches!(style.form, Form::Records(_))
-        {
-            job.read_trailer_ahead(plan, inputs)?;
-        }
+        // An input that is in order already needs no runs, and so no space for them.
+        let in_order =
+            if checkpoint.is_none() { self.count_if_in_order(&job, &inputs)? } else { None };
+        let needs = if in_order.is_some() { needs.without_runs() } else { needs };
+        let facts = (inputs.facts.len(), checkpoint.as_ref());
+        let report =
+            self.produce(&job, place, &needs, facts, lessons, |stage, outlet| match self.verb {
+                Verb::Merge => stage.merge(inputs, outlet),
+                Verb::Convert => stage.copy(inputs, None, outlet),
+                _ if in_order.is_some() => stage.copy(inputs, in_order, outlet),
+                _ => stage.sort(inputs, outlet),
+            });
+        lessons.is_checkpoint_stale = checkpoint.as_ref().is_some_and(Checkpoint::is_stale);
+        report.inspect(|_| checkpoint.iter().for_each(Checkpoint::discard))
+    }
 
-        let Ready {
-            prepared: Prepared { job, inputs, plan, style, .. },
-            target,
-            split,
-            output_bytes,
-            ..
-        } = ready;
-        let options = WriteOptions { sync: !self.no_sync, buffer_size: plan.output_buffer };
-        let mut first = target.open(options, &job.gate)?;
-        if split.is_none() {
-            space::size_output(&mut first, output_bytes, reserves_output)?;
-        }
-        let mut parts = Parts::new(&style, first, options, split);
-        let driver = Driver { job: &job, plan: &plan, store: &store };
-        let outcome = match task {
-            Task::Sort => driver.sort(inputs, checkpoint.as_ref(), &mut parts)?,
-            Task::Merge => driver.merge(inputs, None, &mut parts)?,
-        };
-        let files = parts.publish()? as u64;
-        checkpoint.iter().for_each(Checkpoint::discard);
+    /// Has `body` fill the output of `job`, and publishes that with its companions.
+    pub fn produce(
+        &self,
+        job: &Job,
+        place: &mut Place,
+        needs: &Needs,
+        (input_count, checkpoint): (usize, Option<&Checkpoint>),
+        lessons: &mut Lessons,
+        body: impl FnOnce(&Stage, &mut Outlet) -> Result<()>,
+    ) -> Result<Report> {
+        let sort = self.sort;
+        let mut store = self.store(job, place);
+        checkpoint.iter().for_each(|checkpoint| store.keep_runs_in(checkpoint.runs.clone()));
+        let reserves_output = needs.claim(self, job, place, &store, checkpoint)?;
+        let options = WriteOptions { sync: !sort.no_sync, buffer_size: job.plan.output_buffer };
+        needs.size_output(place.open(self, options)?, reserves_output)?;
+        let rejects =
+            sort.rejects.as_ref().map(|path| place::open_companion(self, path, options.sync));
+        let ledger = Mutex::new(Ledger::new(rejects.transpose()?));
 
-        let counts = job.counts();
-        let report = Report {
-            records_in: counts.tally.records,
-            records_out: outcome.records_out,
-            runs: counts.runs,
-            merge_passes: outcome.merge_passes,
-            temp_bytes: store.bytes_written()
-                + checkpoint.as_ref().map_or(0, Checkpoint::bytes_written),
-            files,
-            empty_lines: counts.tally.empty_lines,
-            invalid_fields: counts.tally.invalid_fields,
-            comparisons: (self.kernel == Kernel::Paper).then_some(counts.comparisons),
-            runs_reused: checkpoint.is_some().then_some(outcome.runs_reused),
-            k: job.leapfrog.k(),
-            kernel: job.leapfrog.kernel(),
-            memory: plan.demand.budget as u64,
-            layout: job.description.summary(),
-            warnings: final_warnings(&job, &style),
-            elapsed: started.elapsed(),
+        let parts = Parts::new(
+            &job.style,
+            &mut place.first_file,
+            options,
+            place.part_names.as_ref(),
+            sort.no_clobber,
+        );
+        let mut outlet = Outlet::new(job, parts, sort.split, self.verb == Verb::Merge);
+        let figures = Figures::default();
+        let outcome = self.with_stage(job, &store, &figures, &ledger, checkpoint, |stage| {
+            body(stage, &mut outlet)
+        });
+        let mut ledger = lock(&ledger);
+        lessons.evidence = ledger.evidence;
+        outcome?;
+
+        let (parts, records_out) = outlet.finish()?;
+        let (mut files, file_count, stale) = parts.finish()?;
+        let (tally, rejects) =
+            (ledger.tally, ledger.rejects.as_mut().map(|file| file.finish()).transpose()?);
+        warnings::about_input(self, tally)?;
+        let is_recounted = records_out != tally.records || file_count > 1 || input_count > 1;
+        warnings::about_output(self, job, tally.records, is_recounted)?;
+        let mut report = Report {
+            records_in: tally.records,
+            records_out,
+            runs: figures.runs.load(Relaxed),
+            merge_passes: figures.merge_passes.load(Relaxed) as u32,
+            merge_method: figures.merge_methods.name(),
+            temp_bytes: store.bytes_written(),
+            files: file_count as u64,
+            empty_lines: tally.empty_lines,
+            invalid_fields: tally.invalid_fields,
+            rejected: sort.rejects.is_some().then_some(tally.rejected),
+            comparisons: (sort.kernel == Kernel::Paper).then(|| figures.comparisons.load(Relaxed)),
+            runs_reused: checkpoint.map(Checkpoint::runs_reused),
+            k: self.leapfrog.k(),
+            kernel: self.leapfrog.kernel(),
+            memory: self.budget as u64,
+            layout: job.intake.description.summary(),
+            warnings: self.monitor.warnings(),
+            elapsed: self.started.elapsed(),
         };
-        self.write_stats(|| report.to_json()).map(|()| report)
+        let stats = place::write_stats(self, || report.to_json())?;
+        let mut companions: Vec<_> = rejects.flatten().into_iter().chain(stats).collect();
+        storage::publish_with(&mut files, &stale, &mut companions, &self.gate)?;
+        report.elapsed = self.started.elapsed();
+        Ok(report)
+    }
+
+    fn store(&self, job: &Job, place: &Place) -> Store {
+        let (monitor, has_warned) = (self.monitor.clone(), AtomicBool::new(false));
+        let warn_if_in_memory = move |folder: &std::path::Path| {
+            if storage::check_folder(folder)?.is_in_memory && !has_warned.swap(true, Relaxed) {
+                monitor.warn(&runs_in_memory(folder));
+            }
+            Ok::<_, Error>(())
+        };
+        Store::new(
+            place.run_folders.clone(),
+            self.sort.compress_temp,
+            job.plan.workers,
+            &self.gate,
+            warn_if_in_memory,
+        )
+    }
+
+    /// Gives `body` an engine for `job`.
+    pub fn with_stage<T>(
+        &self,
+        job: &Job,
+        store: &Store,
+        figures: &Figures,
+        ledger: &Mutex<Ledger<'static>>,
+        checkpoint: Option<&Checkpoint>,
+        body: impl FnOnce(&Stage) -> Result<T>,
+    ) -> Result<T> {
+        let (held, cutoff) = (&*job.intake.held, &Cutoff::default());
+        let shrinking = Shrinking {
+            held,
+            combine: job.shaping.combine.as_deref(),
+            limit: job.shaping.limit,
+            cutoff,
+        };
+        let engine = Engine {
+            record_size: held.size,
+            key: held.key(),
+            shrink: job.shaping.shrinks().then_some(&shrinking as &dyn Shrink),
+            leapfrog: self.leapfrog,
+            plan: &job.plan,
+            store,
+            gate: &self.gate,
+            monitor: &self.monitor,
+            figures,
+        };
+        body(&Stage { context: self, job, engine, ledger, cutoff, checkpoint })
+    }
+
+    /// As `with_stage`, for a pass that makes no runs. Gives the ledger of that pass too.
+    pub fn only_reading<T>(
+        &self,
+        job: &Job,
+        body: impl FnOnce(&Stage) -> Result<T>,
+    ) -> (Result<T>, Ledger<'static>) {
+        let store = Store::new(vec![Default::default()], None, 1, &self.gate, |_| Ok(()));
+        let ledger = Mutex::default();
+        let outcome = self.with_stage(job, &store, &Figures::default(), &ledger, None, body);
+        (outcome, std::mem::take(&mut *lock(&ledger)))
     }
 }
 
-/// Names a job for its checkpoint.
-fn identity(inputs: &Inputs, run_options: &str) -> String {
-    let files: Vec<_> = inputs
-        .facts
-        .iter()
-        .map(|facts| (facts.stored_len, facts.id.map(|id| id.modified)))
-        .collect();
+pub fn runs_in_memory(folder: &std::path::Path) -> String {
     format!(
-        "{:032x}",
-        XxHash3_128::oneshot(format!("{}{run_options}", serde_json::json!(files)).as_bytes())
+        "{}: runs go to a file system in memory, which {MEMORY} does not limit; give {TEMP_DIR} a folder on disk",
+        folder.display()
     )
+}
+
+impl Context<'_> {
+    /// Refuses an output that clashes with the inputs, and works out the space that the job needs.
+    pub fn check_place(&self, job: &Job, inputs: &Inputs, place: &mut Place) -> Result<Needs> {
+        place.check_against(self, inputs, matches!(self.verb, Verb::Sort | Verb::Merge))?;
+        if self.sort.resume.is_some() {
+            Checkpoint::check_inputs(inputs)?;
+        }
+        Needs::new(self, job, &[inputs], place)
+    }
 }

@@ -1,11 +1,14 @@
 //! One sort as two stages of independent jobs, for a scheduler to spread over machines.
 
 use super::Sort;
-use super::prepare::{Prepared, Product};
+use super::context::Context;
+use super::setup::Product;
 use crate::describe::Description;
+use crate::describe::MeasureGuess;
 use crate::error::{Error, Result};
+use crate::options::Verb;
 use crate::read::Facts;
-use crate::record::{Key, Kind, WordAt};
+use crate::record::{Key, KeyEncoder, Kind, Rows, Strings};
 use crate::{Input, Schema};
 
 /// A sort of fixed records, in two stages. [`Sort::stages`] makes one.
@@ -63,7 +66,7 @@ impl Sort {
         &self,
         inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
     ) -> Result<Stages> {
-        self.refuse_undividable_options()?;
+        let context = Context::new(self, Verb::Stages)?;
         let inputs: Vec<Input> = inputs.into_iter().map(Into::into).collect();
         for input in &inputs {
             if !input.is_file()? {
@@ -71,10 +74,8 @@ impl Sort {
                 return Err(error.in_file(input.name()).remedy("save it to a file"));
             }
         }
-        let product =
-            Product { name: "", format: None, is_sorted: true, folder: Default::default() };
-        let Prepared { job, inputs, .. } = self.prepare(inputs, product)?;
-        let description = &job.description;
+        let (job, inputs) = context.set_up(inputs, &Product::default(), MeasureGuess::default())?;
+        let description = &job.intake.description;
         refuse_undividable_inputs(description, &inputs.facts)?;
 
         let bare = Self { schema: settled(&self.schema, description), ..self.clone() };
@@ -85,26 +86,9 @@ impl Sort {
             record_size: description.layout.whole_record().len as u64,
             header: description.header as u64,
             trailer: description.trailer as u64,
-            combines: job.combine.is_some(),
+            combines: job.shaping.combine.is_some(),
             key: description.key.clone(),
         })
-    }
-
-    fn refuse_undividable_options(&self) -> Result<()> {
-        let options = [
-            (self.schema.lines, "--lines", "how a line is read depends on the lines before it"),
-            (self.limit.is_some(), "--limit", "no part knows how many records come before it"),
-            (self.split.is_some(), "--split", "the output is in parts already"),
-            (self.format.is_some(), "--to", "parts hold records, so that they can be joined"),
-            (self.resume.is_some(), "--resume", "a task that fails is run again instead"),
-            (self.stats.is_some(), "--stats", "each task has figures of its own"),
-        ];
-        match options.iter().find(|(is_given, ..)| *is_given) {
-            Some((_, option, reason)) => {
-                Err(undividable(option, reason).remedy("leave it out, or sort on one machine"))
-            }
-            None => Ok(()),
-        }
     }
 }
 
@@ -116,10 +100,10 @@ impl Stages {
     /// If `record` is not [`record_size`](Self::record_size) bytes long.
     pub fn key(&self, record: &[u8]) -> Vec<u8> {
         assert_eq!(record.len(), self.key.layout.whole_record().len, "not one record");
-        let word_from = |at| self.key.word_from(at, record.len());
-        std::iter::successors(word_from(WordAt::default()), |at| word_from(at.next()))
-            .flat_map(|at| self.key.word(at, record).to_be_bytes())
-            .collect()
+        let (mut rows, mut keys) = (Rows::new(&self.key.layout), Strings::default());
+        rows.fill([record].into_iter());
+        KeyEncoder::new(&self.key).encode(&mut rows, &mut keys, &mut Vec::new());
+        keys.bytes
     }
 }
 

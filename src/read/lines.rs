@@ -1,15 +1,15 @@
 //! Reads lines as they were saved: with any mark, encoding and endings.
 
-use super::Reader;
+use super::{Chunk, Reader};
 use crate::describe::sniff;
-use crate::error::{Error, Place, Result};
-use crate::read::Batch;
-use crate::record::{LineEnds, MAX_RECORD};
+use crate::error::{Error, Result};
+use crate::record::LineEnds;
 use crate::size::{Count, Size};
 
-/// Lines are counted a slice at a time, while it is still in the cache from the read.
+/// A stream is read in slices, so that little has to be put back when its end comes into sight.
 const SLICE: usize = 256 << 10;
-
+/// How much of the end of a deferred read is read at once, to find the end of its last line.
+const TAIL: usize = 4 << 10;
 /// The first look ahead for a header or trailer, which doubles as needed.
 const FIRST_LOOK: usize = 1 << 10;
 
@@ -49,7 +49,7 @@ pub(super) fn start(reader: &mut Reader, ends: LineEnds) -> Result<()> {
     if is_bare_header {
         reader.envelope.header.extend(&reader.last_ending);
     }
-    reader.number = lines as u64;
+    reader.first_place = Some(lines as u64 + 1);
     Ok(())
 }
 
@@ -152,77 +152,97 @@ fn cut_tail(reader: &mut Reader, ends: LineEnds) -> Result<()> {
     Ok(())
 }
 
-/// Appends at most `most` whole lines to `batch`.
+/// Appends whole lines to `chunk`, as `Reader::fill` does.
 pub(super) fn fill(
     reader: &mut Reader,
-    batch: &mut Batch,
+    chunk: &mut Chunk,
     ends: LineEnds,
-    most: usize,
+    goal: usize,
+    mut wanted: Option<&mut u64>,
 ) -> Result<()> {
-    let description = reader.description.clone();
-    let (footprint, goal) = (batch.footprint(), batch.count().saturating_add(most));
-    // The bytes read of a line whose end has not been. They lie in the batch's spare part.
+    if wanted.is_none()
+        && defer(reader, chunk, ends, goal)?
+        && reader.stream.remaining() > Some(SLICE as u64)
+    {
+        return Ok(());
+    }
+    // The bytes read of a line whose end has not been. They lie after the chunk's records.
     let mut begun = 0;
-    while batch.count() < goal && !reader.is_done() {
-        let mut room = batch.room().saturating_sub(footprint.of_another(begun));
-        if room < 2 {
-            if batch.count() > 0 {
-                break;
-            }
-            room = begun.max(FIRST_LOOK);
-            batch.reserve(footprint.of_another(begun + room), begun)?;
+    while wanted.as_deref() != Some(&0) && !reader.is_done() {
+        let read = chunk.len + begun;
+        let mut slice = goal.saturating_sub(read).min(SLICE) & !1;
+        if slice == 0 && chunk.len > 0 {
+            break;
+        } else if slice == 0 {
+            slice = begun.max(FIRST_LOOK) & !1;
+            chunk.grow_to(read + slice, read)?;
         }
-        // Leaving an eighth for the index and tags saves putting lines back.
-        let slice = (room - room / 8).min(SLICE) & !1;
-        let len = begun + reader.stream.fill(&mut batch.spare()[begun..begun + slice])?;
+        let new = read..read + reader.stream.fill(&mut chunk.buffer[read..read + slice])?;
         if reader.envelope.trailer.is_none() && !is_end_far(reader, ends)? {
-            reader.stream.unread(&batch.spare()[..len]);
+            reader.stream.unread(&chunk.buffer[chunk.len..new.end]);
             begun = 0;
             cut_tail(reader, ends)?;
             continue;
         }
 
-        let (room, wanted) = (batch.room(), goal - batch.count());
-        let (read, new) = (&batch.spare()[..len], begun);
-        let line_ends = || ends.find(&read[new..]).map(|end| new + end);
-        let first_len =
-            line_ends().next().map_or(len.saturating_sub(4), |end| ends.body(&read[..end]).len());
-        if first_len > description.longest_line {
-            return Err(too_long(description.longest_line).at(Place::Line(reader.number + 1)));
-        }
-        let fits =
-            |count: usize, end: usize| count <= wanted && footprint.of_more(end, count) <= room;
-        let all = (ends.count(&read[new..]), line_ends().next_back().unwrap_or(0));
-        let (count, end) = match fits(all.0, all.1) {
-            true => all,
-            false => (1..)
-                .zip(line_ends())
-                .take_while(|(count, end)| fits(*count, *end))
-                .last()
-                .unwrap_or((0, 0)),
+        let mut found = ends.find(&chunk.buffer[new.clone()]);
+        let last = match &mut wanted {
+            Some(wanted) => found.take(**wanted as usize).inspect(|_| **wanted -= 1).last(),
+            None => found.next_back(),
         };
-
-        description.observe(&read[..end], &reader.stream.name, reader.number + 1);
-        if let Some(ending) = last_ending(ends, &read[..end]) {
-            ending.clone_into(&mut reader.last_ending);
+        if let Some(end) = last.map(|end| new.start + end) {
+            note_ending(reader, ends, &chunk.buffer[chunk.len..end]);
+            chunk.len = end;
         }
-        reader.number += count as u64;
-        batch.extend(end, count);
-        begun = len - end;
-        if count < all.0 {
-            break;
+        begun = new.end - chunk.len;
+        // Up to four of those bytes may be its ending.
+        if last.is_none() && begun > reader.description.longest_line + 4 {
+            chunk.fault = Some(reader.description.too_long());
+            return Ok(());
         }
     }
-    reader.stream.unread(&batch.spare()[..begun]);
-    description.rule_on_columns(false)
+    reader.stream.unread(&chunk.buffer[chunk.len..chunk.len + begun]);
+    Ok(())
 }
 
-fn too_long(limit: usize) -> Error {
-    let remedy = match limit {
-        MAX_RECORD => {
-            "that is the limit; if the file has no line ends, give --record-size instead of --lines"
-        }
-        _ => "that is the limit for this budget, so raise --memory (128M takes any line)",
+/// Marks out the bulk of a chunk in a regular file, and says whether it could. Only the end of that
+/// is read now, to find where its last line ends.
+fn defer(reader: &mut Reader, chunk: &mut Chunk, ends: LineEnds, goal: usize) -> Result<bool> {
+    let trailer =
+        if reader.description.trailer > 0 { reader.description.longest_envelope } else { 0 };
+    let start = chunk.len;
+    let room = &mut chunk.buffer[start..goal.max(start)];
+    let Some((held, extent)) = reader.stream.defer(room, 2, trailer + TAIL)? else {
+        return Ok(false);
     };
-    Error::data(format!("the line is longer than {}", Size(limit as u64))).remedy(remedy)
+    let len = held + extent.len() as usize;
+
+    // The search widens until it finds a line end. Each step keeps to whole UTF-16 characters.
+    let (mut unread, mut tail) = (len, TAIL);
+    let end = loop {
+        let from = len.saturating_sub(tail);
+        let lacking = from.max(held)..unread;
+        extent.read_part((lacking.start - held) as u64, &mut room[lacking.clone()])?;
+        (unread, tail) = (lacking.start, 4 * tail);
+        match ends.find(&room[from..len]).next_back() {
+            Some(end) if end > 4 || from == 0 => {
+                note_ending(reader, ends, &room[from..from + end]);
+                break from + end;
+            }
+            None if from == 0 => break 0,
+            _ => {}
+        }
+    };
+    reader.stream.unread(&room[end..len]);
+    if held < unread {
+        chunk.unread.push(extent, start + held..start + unread);
+    }
+    chunk.len += end;
+    Ok(end > 0)
+}
+
+fn note_ending(reader: &mut Reader, ends: LineEnds, lines: &[u8]) {
+    // No ending is longer than this, and the search for the start of a long line is spared.
+    let last_bytes = &lines[lines.len().saturating_sub(4)..];
+    last_bytes[ends.body(last_bytes).len()..].clone_into(&mut reader.last_ending);
 }

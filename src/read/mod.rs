@@ -1,16 +1,16 @@
 //! From the inputs to chunks of whole records.
 
-mod batch;
+mod chunk;
 mod decompress;
 mod lines;
 mod reader;
+mod sample;
 mod stream;
 
 use std::collections::VecDeque;
-use std::io::Read;
 use std::sync::{Arc, OnceLock};
 
-pub use batch::{Batch, Footprint};
+pub use chunk::{Chunk, Origin};
 pub use decompress::MIN_DECODER_MEMORY;
 pub use lines::line_ends;
 pub use reader::{Envelope, Reader};
@@ -18,46 +18,9 @@ pub use stream::{Stream, StreamOptions};
 
 use crate::codec::Codec;
 use crate::describe::{Description, sniff};
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Result};
 use crate::record::Framing;
 use crate::storage::{self, FileId, Input};
-
-/// Records as they were read, and where they came from.
-pub struct Chunk {
-    pub batch: Batch,
-    origins: Vec<Origin>,
-}
-
-/// The record `first` of a chunk, and those after it, are the records of `file` from `number` on.
-struct Origin {
-    first: usize,
-    file: Arc<str>,
-    number: u64,
-}
-
-impl Chunk {
-    pub fn new(batch: Batch) -> Self {
-        Self { batch, origins: Vec::new() }
-    }
-
-    /// Empties the chunk, and undoes any growth beyond `capacity`.
-    pub fn reset(&mut self, capacity: usize) -> Result<()> {
-        self.origins.clear();
-        self.batch.reset(capacity)
-    }
-
-    /// Adds to `error` the file and place of the record that was read as number `at` of the chunk.
-    pub fn locate(&self, error: Error, at: usize) -> Error {
-        let Some(origin) = self.origins.iter().rfind(|origin| origin.first <= at) else {
-            return error;
-        };
-        let number = origin.number + (at - origin.first) as u64;
-        error.in_file(&origin.file).at(match self.batch.footprint().framing {
-            Framing::Fixed(_) => Place::Record(number),
-            Framing::Lines(_) => Place::Line(number),
-        })
-    }
-}
 
 /// What can be known of an input before its records are read.
 #[derive(Clone, Debug)]
@@ -68,6 +31,8 @@ pub struct Facts {
     pub codec: Option<Codec>,
     pub stored_len: Option<u64>,
     pub body_len: Option<u64>,
+    /// Where its records start, once it is decompressed.
+    pub start: u64,
 }
 
 /// The first input's header, and its trailer and end mark once those have been read.
@@ -82,12 +47,11 @@ pub struct Inputs<'a> {
     pub facts: Vec<Facts>,
     pub surround: Arc<Surround>,
     pub description: Arc<Description>,
+    /// The size of a record, or the mean size of the first few.
+    pub mean_record: usize,
     options: StreamOptions,
     waiting: VecDeque<Waiting<'a>>,
     reading: Option<(Reader<'a>, bool)>,
-    bytes_read: u64,
-    /// The records that are still wanted.
-    wanted: u64,
 }
 
 struct Waiting<'a> {
@@ -111,7 +75,7 @@ impl<'a> Inputs<'a> {
             return Err(Error::usage("standard input is named twice").remedy("give - once"));
         }
         let (mut first, mut facts, mut waiting) = (Some(first), Vec::new(), VecDeque::new());
-        let mut surround = Surround::default();
+        let (mut surround, mut mean_record) = (Surround::default(), None);
         for mut input in inputs {
             let (is_first, is_file) = (first.is_some(), input.is_file()?);
             let stream = match first.take() {
@@ -127,12 +91,16 @@ impl<'a> Inputs<'a> {
             if let Some(reader) = reader.as_mut().filter(|_| is_first) {
                 surround.header = std::mem::take(&mut reader.envelope.header);
             }
+            if let Some(reader) = reader.as_mut().filter(|_| mean_record.is_none()) {
+                mean_record = reader.mean_record()?;
+            }
             facts.push(Facts {
                 name: input.name().into(),
                 id,
                 is_file,
                 codec: Codec::of(input.name()).0,
                 stored_len: reader.as_ref().and_then(|reader| reader.stream.stored_len),
+                start: reader.as_ref().map_or(0, |reader| reader.stream.position),
                 body_len: reader.as_ref().and_then(Reader::body_len),
             });
             waiting.push_back(Waiting { input, opened: reader.filter(|_| !is_file), id, is_first });
@@ -140,12 +108,11 @@ impl<'a> Inputs<'a> {
         Ok(Self {
             facts,
             surround: surround.into(),
+            mean_record: mean_record.unwrap_or(sniff::SAMPLE),
             description,
             options,
             waiting,
             reading: None,
-            bytes_read: 0,
-            wanted: u64::MAX,
         })
     }
 
@@ -157,6 +124,14 @@ impl<'a> Inputs<'a> {
     /// The bytes that `Gate::input_bytes` will reach, if known.
     pub fn stored_len(&self) -> Option<u64> {
         self.facts.iter().map(|facts| facts.stored_len).sum()
+    }
+
+    /// Whether the reader thread only marks chunks out, and leaves the reading to the workers.
+    pub fn are_read_by_workers(&self) -> bool {
+        let can_find_ends_anywhere =
+            matches!(self.description.layout.framing, Framing::Fixed(_) | Framing::Lines(_));
+        let are_plain_files = self.facts.iter().all(|facts| facts.is_file && facts.codec.is_none());
+        self.options.defers_reads && can_find_ends_anywhere && are_plain_files
     }
 
     /// The most memory that decompressing any one input takes.
@@ -173,16 +148,15 @@ impl<'a> Inputs<'a> {
 
     /// Each input on its own, for merging.
     pub fn separate(self) -> impl Iterator<Item = Self> {
-        let Self { facts, surround, description, options, waiting, .. } = self;
+        let Self { facts, surround, description, options, waiting, mean_record, .. } = self;
         facts.into_iter().zip(waiting).map(move |(facts, waiting)| Self {
             facts: vec![facts],
             surround: surround.clone(),
+            mean_record,
             description: description.clone(),
             options: options.clone(),
             waiting: [waiting].into(),
             reading: None,
-            bytes_read: 0,
-            wanted: u64::MAX,
         })
     }
 
@@ -194,90 +168,42 @@ impl<'a> Inputs<'a> {
         Some(Self {
             facts: self.facts.iter().all(|facts| facts.is_file).then(|| self.facts.clone())?,
             surround: self.surround.clone(),
+            mean_record: self.mean_record,
             description: self.description.clone(),
             options: self.options.clone(),
             waiting: self.waiting.iter().map(copy).collect::<Option<_>>()?,
             reading: None,
-            bytes_read: 0,
-            wanted: u64::MAX,
         })
     }
 
-    /// Up to `most` records, spread from the first to the last and each read on demand. `None`
-    /// unless the inputs are one uncompressed file of records of one size.
-    pub fn sample(
-        &self,
-        most: u64,
-    ) -> Result<Option<impl Iterator<Item = Result<Vec<u8>>> + use<'_, 'a>>> {
-        let (
-            [facts @ Facts { is_file: true, codec: None, .. }],
-            Framing::Fixed(size),
-            Some(mut input),
-        ) = (
-            &self.facts[..],
-            self.description.layout.framing,
-            self.waiting.front().and_then(|waiting| waiting.input.again()),
-        )
-        else {
-            return Ok(None);
-        };
-        let Some((stored, body)) = facts.stored_len.zip(facts.body_len) else { return Ok(None) };
-        let mut source = input.open(&self.options.gate, 1)?;
-        if source.id != facts.id {
-            return Err(storage::changed().in_file(&facts.name));
-        }
-        source.skip(stored - body - self.description.trailer as u64);
-
-        let (records, mut next) = (body / size as u64, 0);
-        let count = most.min(records);
-        Ok(Some((0..count).map(move |at| {
-            let number = at * (records - 1) / (count - 1).max(1);
-            source.skip((number - next) * size as u64);
-            next = number + 1;
-            let mut record = vec![0; size];
-            let read = source.read_exact(&mut record);
-            read.map(|()| record).map_err(|cause| Error::io("read", cause).in_file(&facts.name))
-        })))
-    }
-
     pub fn is_done(&self) -> bool {
-        self.reading.is_none() && self.waiting.is_empty() || self.wanted == 0
+        self.reading.is_none() && self.waiting.is_empty()
     }
 
-    pub fn stop_after(&mut self, records: u64) {
-        self.wanted = records;
-    }
-
-    /// The bytes of the records given out so far.
-    pub fn bytes_read(&self) -> u64 {
-        self.bytes_read
-    }
-
-    /// Empties `chunk`, whose usual size is `capacity`, and fills it. False at the end.
-    pub fn refill(&mut self, chunk: &mut Chunk, capacity: usize) -> Result<bool> {
-        if self.is_done() {
-            return Ok(false);
-        }
-        chunk.reset(capacity)?;
-        self.fill(chunk, self.wanted.try_into().unwrap_or(usize::MAX))?;
-        self.wanted -= chunk.batch.count() as u64;
-        Ok(true)
-    }
-
-    /// Appends at most `most` records, until `chunk` is full or the inputs end.
-    pub fn fill(&mut self, chunk: &mut Chunk, most: usize) -> Result<()> {
-        let goal = chunk.batch.count().saturating_add(most);
+    /// Appends whole records to `chunk`, until it has about `goal` bytes or the inputs end. If
+    /// `wanted` is given, it takes no more records than that, and counts it down.
+    pub fn fill(
+        &mut self,
+        chunk: &mut Chunk,
+        goal: usize,
+        mut wanted: Option<&mut u64>,
+    ) -> Result<()> {
         while let Some((mut reader, is_first)) = self.next_reader()? {
-            let (wanted, len) = (goal - chunk.batch.count(), chunk.batch.bytes().len());
-            reader.fill(chunk, wanted)?;
-            self.bytes_read += (chunk.batch.bytes().len() - len) as u64;
-            if !reader.is_done() {
+            reader.fill(chunk, goal, wanted.as_deref_mut())?;
+            if chunk.fault.is_some() {
+                self.waiting.clear();
+            } else if !reader.is_done() {
                 self.reading = Some((reader, is_first));
                 break;
-            }
-            if is_first {
-                let Envelope { trailer, end_mark, .. } = reader.envelope;
-                self.surround.tail.get_or_init(|| (trailer.unwrap_or_default(), end_mark));
+            } else {
+                if is_first {
+                    let Envelope { trailer, end_mark, .. } = reader.envelope;
+                    self.surround.tail.get_or_init(|| (trailer.unwrap_or_default(), end_mark));
+                }
+                // An extent keeps its file open, and a chunk of many files could use up all descriptors.
+                if !self.waiting.is_empty() {
+                    chunk.bytes()?;
+                }
             }
         }
         Ok(())

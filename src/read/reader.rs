@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::Batch;
 use super::stream::Stream;
 use super::{Chunk, Origin, lines};
 use crate::describe::{Description, npy, sniff};
@@ -25,8 +24,10 @@ pub struct Reader<'a> {
     pub stream: Stream<'a>,
     pub description: Arc<Description>,
     pub envelope: Envelope,
-    /// The records read so far, or the lines with those of the header.
-    pub number: u64,
+    /// The number of the first record or line after the header, until that has been read.
+    pub(super) first_place: Option<u64>,
+    /// Where the records start in the input.
+    start: u64,
     /// The records that a `.npy` header promises.
     promised: Option<u64>,
     /// The ending of the latest line, for a last line that lacks one.
@@ -41,7 +42,8 @@ impl<'a> Reader<'a> {
             stream,
             description,
             envelope,
-            number: 0,
+            first_place: Some(1),
+            start: 0,
             promised: None,
             last_ending: Vec::new(),
         };
@@ -50,6 +52,7 @@ impl<'a> Reader<'a> {
             Framing::Lines(ends) => lines::start(&mut reader, ends),
         }
         .map_err(|error| error.in_file(&reader.stream.name))?;
+        reader.start = reader.stream.position;
         Ok(reader)
     }
 
@@ -84,6 +87,17 @@ impl<'a> Reader<'a> {
             .map(|len| len - if is_held_back { self.description.trailer as u64 } else { 0 })
     }
 
+    /// The mean size of the next few records, if there are any.
+    pub fn mean_record(&mut self) -> Result<Option<usize>> {
+        let framing = self.description.layout.framing;
+        if let Some(size) = framing.size() {
+            return Ok(Some(size));
+        }
+        let records = framing.split(self.stream.peek(sniff::SAMPLE)?);
+        let (len, count) = records.fold((0, 0), |(len, count), it| (len + it.len(), count + 1));
+        Ok(usize::checked_div(len, count))
+    }
+
     /// Checks the length of all the records together.
     fn check_length(&self, len: u64, size: usize) -> Result<()> {
         let (whole, extra) = (len / size as u64, len % size as u64);
@@ -99,18 +113,18 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Appends at most `most` records, until `chunk` is full. An empty chunk gets at least one.
-    pub fn fill(&mut self, chunk: &mut Chunk, most: usize) -> Result<()> {
-        chunk.origins.push(Origin {
-            first: chunk.batch.count(),
-            file: self.stream.name.clone(),
-            number: self.number + 1,
-        });
+    /// Appends whole records to `chunk`, up to the length `goal`, and takes them off `wanted` if
+    /// that is given. An empty chunk gets at least one, however long it is.
+    pub fn fill(&mut self, chunk: &mut Chunk, goal: usize, wanted: Option<&mut u64>) -> Result<()> {
+        let (start, offset) = (chunk.len, self.stream.position);
         match self.description.layout.framing {
-            Framing::Fixed(size) => self.fill_fixed(&mut chunk.batch, size, most),
-            Framing::Lines(ends) => lines::fill(self, &mut chunk.batch, ends, most),
+            Framing::Fixed(size) => self.fill_fixed(chunk, size, goal, wanted),
+            Framing::Lines(ends) => lines::fill(self, chunk, ends, goal, wanted),
         }
-        .map_err(|error| error.in_file(&self.stream.name))
+        .map_err(|error| error.in_file(&self.stream.name))?;
+        let (file, first_place) = (self.stream.name.clone(), self.first_place.take());
+        chunk.origins.push(Origin { bytes: start..chunk.len, file, offset, first_place });
+        Ok(())
     }
 
     /// Whether `fill` has given every record.
@@ -118,27 +132,39 @@ impl<'a> Reader<'a> {
         self.envelope.trailer.is_some() && self.stream.remaining() == Some(0)
     }
 
-    fn fill_fixed(&mut self, batch: &mut Batch, size: usize, most: usize) -> Result<()> {
-        let each = batch.footprint().of_another(size);
-        if batch.count() == 0 {
-            batch.reserve(each, 0)?;
-        }
-        let wanted = (batch.room() / each).min(most) * size;
-        let spare = &mut batch.spare()[..wanted];
-        let mut len = self.stream.fill(spare)?;
+    fn fill_fixed(
+        &mut self,
+        chunk: &mut Chunk,
+        size: usize,
+        goal: usize,
+        wanted: Option<&mut u64>,
+    ) -> Result<()> {
+        let (start, trailer) = (chunk.len, self.description.trailer);
+        let fitting = (goal.saturating_sub(start) / size).max(usize::from(start == 0));
+        let count =
+            wanted.as_deref().map_or(fitting, |wanted| (fitting as u64).min(*wanted) as usize);
+        chunk.grow_to(start + count * size, start)?;
+        let room = &mut chunk.buffer[start..start + count * size];
+        let mut len = match self.stream.defer(room, size, trailer)? {
+            Some((held, extent)) => {
+                let len = held + extent.len() as usize;
+                chunk.unread.push(extent, start + held..start + len);
+                len
+            }
+            None => self.stream.fill(room)?,
+        };
 
         // A trailer's worth of bytes is always ahead, until the end proves them to be the trailer.
-        let trailer = self.description.trailer;
         let ahead = self.stream.peek(trailer + 1)?.len();
         if ahead <= trailer {
             let overrun = trailer - ahead;
-            self.stream.unread(&spare[len - overrun..len]);
+            self.stream.unread(&room[len - overrun..len]);
             len -= overrun;
             self.envelope.trailer = Some(std::mem::take(self.stream.rest()));
-            self.check_length(self.number * size as u64 + len as u64, size)?;
+            self.check_length(self.stream.position - self.start, size)?;
         }
-        self.number += (len / size) as u64;
-        batch.extend(len, len / size);
+        wanted.into_iter().for_each(|wanted| *wanted -= (len / size) as u64);
+        chunk.len += len;
         Ok(())
     }
 }

@@ -5,16 +5,19 @@ use std::sync::Arc;
 
 use crate::codec::Codec;
 use crate::error::{Error, Result};
-use crate::storage::{FileId, Gate, Input};
+use crate::storage::{Extent, FileId, Gate, Input, Source};
 
 /// Look-ahead beyond this size is freed once it is used, so that a long line costs nothing later.
 const KEPT_LOOKAHEAD: usize = 16 << 10;
 
+/// Less than this is not worth leaving to another thread. Tests defer nearly every read.
+const LEAST_DEFERRED: usize = if cfg!(debug_assertions) { 1 << 10 } else { 64 << 10 };
+
 #[derive(Clone, Debug)]
 pub struct StreamOptions {
     pub gate: Arc<Gate>,
-    /// Threads that may share one large read.
-    pub lanes: usize,
+    /// Whether the bulk of a regular file is left for the workers to read.
+    pub defers_reads: bool,
     /// The largest window that a zstd stream may need.
     pub window: usize,
 }
@@ -26,11 +29,17 @@ pub struct Stream<'a> {
     pub stored_len: Option<u64>,
     pub codec: Option<Codec>,
     /// `None` once it has ended, which closes the file and frees the decoder.
-    inner: Option<Box<dyn Read + Send + 'a>>,
+    inner: Option<Inner<'a>>,
+    defers_reads: bool,
     ahead: Vec<u8>,
     ahead_from: usize,
     /// The bytes handed out so far.
     pub position: u64,
+}
+
+enum Inner<'a> {
+    Plain(Source<'a>),
+    Decompressed(Box<dyn Read + Send + 'a>),
 }
 
 impl<'a> Stream<'a> {
@@ -39,15 +48,16 @@ impl<'a> Stream<'a> {
         options: &StreamOptions,
         counts_progress: bool,
     ) -> Result<Self> {
-        let mut source = input.open(&options.gate, options.lanes)?;
+        let mut source = input.open(&options.gate, 1)?;
         source.counts_progress = counts_progress;
         let (name, id, stored_len) = (Arc::from(input.name()), source.id, source.remaining());
         let (codec, _) = Codec::of(&name);
         let inner = match codec {
             Some(codec) => codec
                 .decoder(source, options.window)
+                .map(Inner::Decompressed)
                 .map_err(|cause| Error::io("read", cause).in_file(&name))?,
-            None => Box::new(source),
+            None => Inner::Plain(source),
         };
         Ok(Self {
             name,
@@ -55,6 +65,7 @@ impl<'a> Stream<'a> {
             stored_len,
             codec,
             inner: Some(inner),
+            defers_reads: options.defers_reads,
             ahead: Vec::new(),
             ahead_from: 0,
             position: 0,
@@ -74,6 +85,10 @@ impl<'a> Stream<'a> {
     fn read_inner(&mut self, bytes: &mut [u8]) -> Result<usize> {
         let mut len = 0;
         while let Some(inner) = self.inner.as_mut().filter(|_| len < bytes.len()) {
+            let inner: &mut dyn Read = match inner {
+                Inner::Plain(source) => source,
+                Inner::Decompressed(decoder) => decoder,
+            };
             match inner
                 .read(&mut bytes[len..])
                 .map_err(|cause| Error::io("read", cause).in_file(&self.name))?
@@ -113,6 +128,30 @@ impl<'a> Stream<'a> {
         let len = held + self.read_inner(&mut bytes[held..])?;
         self.position += len as u64;
         Ok(len)
+    }
+
+    /// Hands out the next bytes without reading them, if this is a regular file and they are many.
+    /// It stops `margin` short of the end, and takes a multiple of `unit` that fits `bytes`.
+    ///
+    /// Those that were looked at already are copied to `bytes`. It returns their count, and the
+    /// extent that holds the others.
+    pub fn defer(
+        &mut self,
+        bytes: &mut [u8],
+        unit: usize,
+        margin: usize,
+    ) -> Result<Option<(usize, Extent)>> {
+        let held = self.ahead.len() - self.ahead_from;
+        let available = self.remaining().unwrap_or(0).saturating_sub(margin as u64);
+        let len = available.min(bytes.len() as u64) as usize / unit * unit;
+        if !self.defers_reads || len < held + LEAST_DEFERRED {
+            return Ok(None);
+        }
+        let Some(Inner::Plain(source)) = &mut self.inner else { return Ok(None) };
+        let Some(extent) = source.take_extent((len - held) as u64) else { return Ok(None) };
+        self.fill(&mut bytes[..held])?;
+        self.position += extent.len();
+        Ok(Some((held, extent)))
     }
 
     /// The next `len` bytes, or all that are left.

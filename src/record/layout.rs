@@ -1,7 +1,6 @@
 //! A resolved layout: the framing, the encoding and the named fields.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::encoding::utf16_units;
 use super::{
@@ -16,9 +15,16 @@ pub struct Layout {
     pub fields: Vec<Field>,
     pub conditions: Vec<Condition>,
     pub decimal_comma: bool,
-    /// Whether the columns of a line count characters. The reader may set it on the way, before it
-    /// hands on the first line for which that makes a difference.
-    counts_chars: AtomicBool,
+    pub measure: Measure,
+}
+
+/// What the columns of a line count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    Bytes,
+    Chars,
+    /// Characters in a line that has so many of them, and bytes in any other.
+    CharsAtLength(usize),
 }
 
 impl Layout {
@@ -29,7 +35,7 @@ impl Layout {
             fields,
             conditions: Vec::new(),
             decimal_comma: false,
-            counts_chars: false.into(),
+            measure: Measure::Bytes,
         }
     }
 
@@ -42,13 +48,18 @@ impl Layout {
         !matches!(self.framing, Framing::Fixed(_) | Framing::Lines(_))
     }
 
-    pub fn count_chars(&self, counts: bool) {
-        self.counts_chars.store(counts && self.encoding.code_page().is_none(), Relaxed);
-    }
-
+    /// Whether the columns of any line count characters.
     #[inline]
     pub fn counts_chars(&self) -> bool {
-        self.counts_chars.load(Relaxed)
+        self.measure != Measure::Bytes
+    }
+
+    /// Whether the columns of the line `body` count characters.
+    pub fn counts_chars_in(&self, body: &[u8]) -> bool {
+        match self.measure {
+            Measure::CharsAtLength(len) => self.length_in_chars(body) == len,
+            measure => measure == Measure::Chars,
+        }
     }
 
     /// The record as one field.
@@ -148,7 +159,11 @@ impl Layout {
     #[inline]
     fn place_of_columns(&self, body: &[u8], first: usize, count: usize) -> Range<usize> {
         let (unit, end) = (self.encoding.unit(), first + count);
-        if !self.counts_chars() || count == MAX_RECORD || !self.has_wide_chars(body, end) {
+        if !self.counts_chars()
+            || count == MAX_RECORD
+            || !self.has_wide_chars(body, end)
+            || !self.counts_chars_in(body)
+        {
             return (first * unit).min(body.len())..(end * unit).min(body.len());
         }
         let mut starts = self.char_starts(body).skip(first);
@@ -179,7 +194,7 @@ impl Layout {
 
     /// The columns that `cell`, a part of the line `body`, takes.
     pub fn columns(&self, body: &[u8], cell: &[u8]) -> usize {
-        match self.counts_chars() && self.has_wide_chars(body, body.len()) {
+        match self.counts_chars_in(body) && self.has_wide_chars(body, body.len()) {
             true => self.length_in_chars(cell),
             false => cell.len() / self.encoding.unit(),
         }

@@ -10,6 +10,7 @@ pub mod edited;
 mod encoding;
 mod field;
 pub mod float;
+mod framing;
 mod key;
 mod key_bytes;
 mod layout;
@@ -32,10 +33,11 @@ pub use encoding::{Encoding, Transcoder};
 pub use field::{
     Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
 };
+pub use framing::{Framing, LineEnds};
 pub use key::{Key, Part, WordAt};
 pub use key_bytes::KeyEncoder;
-pub use layout::Layout;
+pub use layout::{Layout, Measure};
 pub use prefixed::Prefix;
-pub use records::{Framing, LineEnds, Records};
+pub use records::{RecordList, Records};
 pub use rows::{Cells, Rows};
 pub use value::Value;

@@ -42,7 +42,7 @@ impl<'a> Destination<'a> {
             return self.write_all(&buffer[range]).map_err(|cause| Error::io("write", cause));
         };
         let len = range.len() as u64;
-        staged.appender().append(&buffer[range])?;
+        staged.appender().append_buffer(buffer, range)?;
         self.written += len;
         Ok(())
     }

@@ -1,102 +1,119 @@
-//! Writing a file from start to end, past the page cache where the file system allows.
+//! Writes a file from start to end, past the page cache where the file system allows.
 //!
 //! An output that must reach the disk gains nothing from the cache, and filling the cache costs
-//! more than the write. Direct writes need aligned memory and wait for the disk, so bytes are
-//! gathered in a few buffers that circulate through a writer thread.
+//! more than the write. A direct write takes whole pages and waits for the disk, so a writer thread
+//! does it. A buffer whose bytes already lie in its pages as they will in the file's goes to that
+//! thread as it is. Only the partial page at its end is copied, to the front of the next buffer.
 
+use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
-use super::{Buffer, Disk, system};
+use super::{Buffer, Disk, PAGE, Pool};
 use crate::error::{Error, Result};
 
-/// One being filled, one being written, and one that waits so that the disk never does.
+/// The memory of an appender, in writes: one under way, one that waits so that the disk never does,
+/// and one being gathered.
 pub const BUFFERS: usize = 3;
+/// The size of the buffers that loose bytes are copied into, and the most that is taken for one
+/// buffer when the length of the queue is set.
+const USUAL_BUFFER: usize = 512 << 10;
+
+/// Whole pages of a buffer.
+type Pages = (Buffer, Range<usize>);
 
 pub struct Appender {
     pub disk: Arc<Disk>,
     pub len: u64,
-    /// The size of each buffer, or 0 to write through the cache.
-    buffer_size: usize,
-    /// Holds the last `len % buffer_size` bytes.
-    filling: Option<Buffer>,
-    buffers_made: usize,
-    writer: Option<Writer>,
-}
-
-struct Writer {
-    full: Sender<(Buffer, u64)>,
-    written: Receiver<Buffer>,
-    thread: JoinHandle<Result<()>>,
+    /// The size of one direct write, or 0 to write through the cache.
+    write_size: usize,
+    pool: Pool,
+    /// The last bytes of the file, from the start of a page, which have not gone to the writer.
+    pending: Option<(Buffer, usize)>,
+    writer: Option<(Sender<Pages>, JoinHandle<Result<()>>)>,
 }
 
 impl Appender {
-    /// `buffer_size` is 0 or a multiple of the page size.
-    pub fn new(disk: Disk, buffer_size: usize) -> Self {
-        Self {
-            disk: Arc::new(disk),
-            len: 0,
-            buffer_size,
-            filling: None,
-            buffers_made: 0,
-            writer: None,
-        }
+    /// `write_size` is 0 or a multiple of the page size.
+    pub fn new(disk: Disk, write_size: usize) -> Self {
+        let pool = Pool::new(write_size.min(USUAL_BUFFER));
+        Self { disk: Arc::new(disk), len: 0, write_size, pool, pending: None, writer: None }
     }
 
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
-        if self.buffer_size == 0 {
+        if self.write_size == 0 {
             self.disk.write_to_cache(bytes, self.len)?;
             self.len += bytes.len() as u64;
             return Ok(());
         }
         while !bytes.is_empty() {
-            let mut buffer = self.filling.take().map_or_else(|| self.next_buffer(), Ok)?;
-            let room = &mut buffer[(self.len % self.buffer_size as u64) as usize..];
-            let (now, later) = bytes.split_at(room.len().min(bytes.len()));
-            room[..now.len()].copy_from_slice(now);
+            let (mut buffer, len) = match self.pending.take() {
+                Some(pending) => pending,
+                None => (self.pool.take(0)?, 0),
+            };
+            let now = bytes.split_off(..bytes.len().min(buffer.len() - len)).unwrap_or_default();
+            let len = len + now.len();
+            buffer[len - now.len()..len].copy_from_slice(now);
             self.len += now.len() as u64;
-            bytes = later;
-            if now.len() < room.len() {
-                self.filling = Some(buffer);
-                continue;
+            match len == buffer.len() {
+                true => self.send((buffer, 0..len))?,
+                false => self.pending = Some((buffer, len)),
             }
-            let writer = self.writer.take().map_or_else(|| Writer::start(&self.disk), Ok)?;
-            // A writer that failed is found out when its buffers do not come back.
-            let _ = writer.full.send((buffer, self.len - self.buffer_size as u64));
-            self.writer = Some(writer);
         }
         Ok(())
     }
 
-    fn next_buffer(&mut self) -> Result<Buffer> {
-        if let Some(writer) = self.writer.as_ref().filter(|_| self.buffers_made >= BUFFERS) {
-            match writer.written.recv() {
-                Ok(buffer) => return Ok(buffer),
-                Err(_) => self.stop_writer()?,
+    /// Appends `bytes` of `buffer`, without copying them if they are lined up with the file's pages.
+    pub fn append_buffer(&mut self, mut buffer: Buffer, bytes: Range<usize>) -> Result<()> {
+        let partial = (self.len % PAGE as u64) as usize;
+        let is_worth_it = bytes.len() >= buffer.len() / 4
+            && (USUAL_BUFFER / 8..=USUAL_BUFFER).contains(&buffer.len());
+        if self.write_size == 0 || bytes.start % PAGE != partial || !is_worth_it {
+            return self.append(&buffer[bytes]);
+        }
+        let pages = bytes.start - partial..bytes.end / PAGE * PAGE;
+        if let Some((pending, len)) = self.pending.take() {
+            buffer[pages.start..bytes.start].copy_from_slice(&pending[len - partial..len]);
+            if len > partial {
+                self.send((pending, 0..len - partial))?;
             }
         }
-        self.buffers_made += 1;
-        Buffer::new(self.buffer_size)
+        self.len += (pages.end - bytes.start) as u64;
+        self.append(&buffer[pages.end..bytes.end])?;
+        self.send((buffer, pages))
+    }
+
+    fn send(&mut self, pages: Pages) -> Result<()> {
+        if self.writer.is_none() {
+            let per_write = (self.write_size / USUAL_BUFFER).max(1);
+            let ((queue, queued), disk) = (bounded(per_write), self.disk.clone());
+            let thread = thread::Builder::new().name("writer".into());
+            let thread = thread.spawn(move || write_all(&disk, &queued, per_write));
+            self.writer = Some((queue, thread.map_err(Error::no_thread)?));
+        }
+        match self.writer.as_ref().is_some_and(|(queue, _)| queue.send(pages).is_ok()) {
+            true => Ok(()),
+            // Only a failure ends the writer early.
+            false => self.stop_writer(),
+        }
     }
 
     fn stop_writer(&mut self) -> Result<()> {
-        let Some(Writer { full, written: _written, thread }) = self.writer.take() else {
-            return Ok(());
-        };
-        drop(full);
+        let Some((queue, thread)) = self.writer.take() else { return Ok(()) };
+        drop(queue);
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 
     /// Writes what is left. The file can then be written anywhere, through the cache.
     pub fn finish(&mut self) -> Result<()> {
         self.stop_writer()?;
-        if let Some(buffer) = self.filling.take() {
-            let held = self.len % self.buffer_size as u64;
-            self.disk.write_at(&buffer[..held as usize], self.len - held)?;
+        if let Some((buffer, len)) = self.pending.take() {
+            self.disk.write_at(&buffer[..len], self.len - len as u64)?;
         }
-        self.buffer_size = 0;
+        self.write_size = 0;
         Ok(())
     }
 }
@@ -108,39 +125,27 @@ impl Drop for Appender {
     }
 }
 
-impl Writer {
-    fn start(disk: &Arc<Disk>) -> Result<Self> {
-        let ((full, to_write), (done, written)) =
-            (bounded::<(Buffer, u64)>(BUFFERS), bounded(BUFFERS));
-        let disk = disk.clone();
-        let write_all = move || {
-            let bypass = |on| {
-                disk.gate
-                    .optional(|| system::bypass_cache(&disk.file, on))
-                    .map_err(|cause| disk.failed("write", cause))
-            };
-            bypass(true)?;
-            for (buffer, offset) in to_write {
-                match disk.write_at(&buffer, offset) {
-                    // Some file systems accept the flag and then refuse the writes.
-                    Err(error)
-                        if error
-                            .io_error()
-                            .is_some_and(|e| e.raw_os_error() == Some(libc::EINVAL)) =>
-                    {
-                        bypass(false)?;
-                        disk.write_at(&buffer, offset)?;
-                    }
-                    outcome => outcome?,
-                }
-                let _ = done.send(buffer);
+/// Writes the queued pages from the start of the file, `per_write` buffers to a system call.
+fn write_all(disk: &Disk, queued: &Receiver<Pages>, per_write: usize) -> Result<()> {
+    disk.bypass_cache(true)?;
+    let mut offset = 0;
+    loop {
+        let buffers: Vec<Pages> = queued.iter().take(per_write).collect();
+        let parts: Vec<&[u8]> =
+            buffers.iter().map(|(buffer, pages)| &buffer[pages.clone()]).collect();
+        if parts.is_empty() {
+            return disk.bypass_cache(false);
+        }
+        match disk.write_vectored_at(&parts, offset) {
+            // Some file systems accept the flag and then refuse the writes.
+            Err(error)
+                if error.io_error().is_some_and(|it| it.kind() == io::ErrorKind::InvalidInput) =>
+            {
+                disk.bypass_cache(false)?;
+                disk.write_vectored_at(&parts, offset)?;
             }
-            bypass(false).map(drop)
-        };
-        let thread = thread::Builder::new()
-            .name("writer".into())
-            .spawn(write_all)
-            .map_err(Error::no_thread)?;
-        Ok(Self { full, written, thread })
+            outcome => outcome?,
+        }
+        offset += parts.iter().map(|part| part.len() as u64).sum::<u64>();
     }
 }

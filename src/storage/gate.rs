@@ -171,7 +171,9 @@ impl Gate {
         self.input_bytes.load(Relaxed)
     }
 
-    pub fn forget_input_bytes(&self) {
+    /// Prepares for the inputs to be read again from their start.
+    pub fn start_over(&self) {
+        self.inputs_abandoned.store(false, Relaxed);
         self.input_bytes.store(0, Relaxed);
     }
 }

@@ -12,6 +12,8 @@ use crate::error::{Error, Result};
 use crate::size::Size;
 use crate::sync::lock;
 
+/// The unit in which memory is mapped, and to which direct writes are aligned.
+pub const PAGE: usize = 4096;
 /// Smaller maps get no huge pages: clearing one would cost a small sort more than it saves.
 const HUGE_FROM: usize = 4 << 20;
 
@@ -105,7 +107,7 @@ unsafe impl Send for Block {}
 
 impl Pool {
     pub fn new(block: usize) -> Self {
-        Self { block: block.max(1).next_multiple_of(4096), stock: Arc::default() }
+        Self { block: block.max(1).next_multiple_of(PAGE), stock: Arc::default() }
     }
 
     pub fn block(&self) -> usize {
@@ -115,6 +117,14 @@ impl Pool {
     /// The bytes on loan.
     pub fn lent(&self) -> usize {
         self.stock().lent
+    }
+
+    /// Gives all the memory back to the system, unless some of it is on loan.
+    pub fn trim(&self) {
+        let mut stock = self.stock();
+        if stock.lent == 0 {
+            *stock = Stock::default();
+        }
     }
 
     /// A block, or a larger buffer if `at_least` needs one.

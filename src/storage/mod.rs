@@ -29,7 +29,7 @@ pub use folder::{FileSystem, check_folder, flush_folder};
 pub use gate::Faults;
 pub use gate::{Cancel, Gate};
 pub use input::{FileId, Input, read_small};
-pub use memory::{Buffer, Pool};
+pub use memory::{Buffer, PAGE, Pool};
 pub use output::{Identity, Output, Target, WriteOptions};
 use platform as system;
 pub use publish::publish;

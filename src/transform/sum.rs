@@ -1,25 +1,31 @@
 //! One record for each key: the first, with the group's totals written into it.
 //!
 //! To condense part of a group, its first record is kept as it is, because the final totals copy
-//! its style. The totals of the others ride in as few further records as can hold them exactly.
+//! its style. So is its first negative zoned number, whose way to write the sign they copy too. The
+//! totals of the others ride in as few further records as can hold them exactly.
+
+use std::sync::Arc;
 
 use ethnum::I256;
 
 use super::total::{DecimalTotal, FloatTotal, narrow};
-use super::{Combine, Group};
+use super::{Combine, Finished, Group, Held};
 use crate::error::{Error, Result};
 use crate::record::decimal::TEN_TO;
 use crate::record::float::FloatFormat;
+use crate::record::mainframe::SignConvention;
 use crate::record::value::{float_bits, float_endian};
 use crate::record::{Decimal, Field, Key, Kind, Layout, MAX_DIGITS, Value, mainframe, number};
+use crate::record::{RecordList, Records};
 
 pub struct Sum {
     key: Key,
     fields: Vec<Field>,
+    held: Arc<Held>,
 }
 
 impl Sum {
-    pub fn new(key: &Key, fields: Vec<Field>) -> Result<Self> {
+    pub fn new(key: &Key, fields: Vec<Field>, held: Arc<Held>) -> Result<Self> {
         for (at, field) in fields.iter().enumerate() {
             let refuse = |why: &str, remedy| {
                 Err(Error::usage(format!("cannot sum {}, {why}", field.name)).remedy(remedy))
@@ -38,12 +44,12 @@ impl Sum {
                     "sum an integer, float, packed, zoned or num field",
                 );
             } else if key.parts.iter().any(|part| part.field.overlaps(field)) {
-                return refuse("which is part of the key", "give a --key that leaves it out");
+                return refuse("which is part of the key", "give a key that leaves it out");
             } else if fields[..at].iter().any(|other| other.overlaps(field)) {
                 return refuse("which overlaps another summed field", "sum only one of them");
             }
         }
-        Ok(Self { key: key.clone(), fields })
+        Ok(Self { key: key.clone(), fields, held })
     }
 
     fn does_not_fit(&self, first: &[u8], column: &Column) -> Error {
@@ -73,72 +79,98 @@ impl Sum {
 }
 
 impl Combine for Sum {
-    fn group(&self) -> Box<dyn Group + Send + '_> {
+    fn group(&self) -> Box<dyn Group + '_> {
         let columns =
             self.fields.iter().map(|field| Column::new(&self.key.layout, field)).collect();
-        Box::new(Totals { sum: self, count: 0, first: Vec::new(), second: Vec::new(), columns })
+        Box::new(Totals {
+            sum: self,
+            count: 0,
+            before_first: Vec::new(),
+            first: Vec::new(),
+            columns,
+        })
     }
 }
 
 struct Totals<'a> {
     sum: &'a Sum,
     count: usize,
+    /// What runs hold before the group's first record, and that record.
+    before_first: Vec<u8>,
     first: Vec<u8>,
-    /// The model for the records that carry totals.
-    second: Vec<u8>,
-    /// The totals of all but the first record.
     columns: Vec<Column<'a>>,
 }
 
 impl Totals<'_> {
-    fn clear(&mut self) {
-        if std::mem::take(&mut self.count) > 1 {
-            self.columns.iter_mut().for_each(Column::clear);
+    /// Appends copies of `model` that carry the totals, if it takes fewer than `most`.
+    fn carry(&mut self, model: &[u8], most: usize, out: &mut RecordList) -> Option<()> {
+        let (before, model) = self.sum.held.split(model);
+        let mut carrier = model.to_vec();
+        for _ in 1..most {
+            let mut is_done = true;
+            for column in &mut self.columns {
+                is_done &= column.write_piece(&mut carrier)?;
+            }
+            out.bytes.extend_from_slice(before);
+            out.push(&carrier);
+            if is_done {
+                return Some(());
+            }
         }
+        None
     }
 }
 
 impl Group for Totals<'_> {
-    fn add(&mut self, record: &[u8]) {
-        self.count += 1;
-        match self.count {
-            1 => return record.clone_into(&mut self.first),
-            2 => record.clone_into(&mut self.second),
-            _ => {}
-        }
-        self.columns.iter_mut().for_each(|column| column.add(record));
-    }
-
-    fn finish(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        let outcome = self.columns.iter_mut().filter(|_| self.count > 1).try_for_each(|column| {
-            column.add(&self.first);
-            column
-                .write_total(&mut self.first)
-                .ok_or_else(|| self.sum.does_not_fit(&self.first, column))
-        });
-        out.append(&mut self.first);
-        self.clear();
-        outcome
-    }
-
-    fn condense(&mut self, out: &mut Vec<u8>) -> Option<usize> {
-        out.extend_from_slice(&self.first);
-        let mut carry = || {
-            for written in 2..self.count {
-                let mut is_done = true;
-                for column in &mut self.columns {
-                    is_done &= column.write_piece(&mut self.second)?;
-                }
-                out.extend_from_slice(&self.second);
-                if is_done {
-                    return Some(written);
-                }
+    fn add(&mut self, records: Records, _: &mut Finished) -> Result<()> {
+        for (before, record) in records.iter().map(|record| self.sum.held.split(record)) {
+            if self.count == 0 {
+                before.clone_into(&mut self.before_first);
+                record.clone_into(&mut self.first);
             }
-            None
-        };
-        let written = carry();
-        self.clear();
-        written
+            self.count += 1;
+            for column in &mut self.columns {
+                column.note_convention(record);
+                column.add(record);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Finished) -> Result<()> {
+        for column in self.columns.iter().filter(|_| self.count > 1) {
+            let written = column.write_total(&mut self.first);
+            written.ok_or_else(|| self.sum.does_not_fit(&self.first, column))?;
+        }
+        self.count = 0;
+        self.columns.iter_mut().for_each(Column::clear);
+        out.list.bytes.append(&mut self.before_first);
+        out.list.bytes.append(&mut self.first);
+        out.end_record()
+    }
+
+    fn condense(&mut self, members: Records, out: &mut RecordList) {
+        // A carrier beside the first record would save nothing.
+        if members.len() <= 2 {
+            return out.extend(members);
+        }
+        let (start, mut carried) = (out.records().len(), (0, members.get(0)));
+        for (at, member) in members.iter().enumerate() {
+            let record = self.sum.held.payload(member);
+            let sets_convention =
+                self.columns.iter_mut().fold(false, |any, it| any | it.note_convention(record));
+            if at == 0 || sets_convention {
+                out.push(member);
+            } else {
+                self.columns.iter_mut().for_each(|column| column.add(record));
+                carried = (carried.0 + 1, member);
+            }
+        }
+        if self.carry(carried.1, carried.0, out).is_none() {
+            out.truncate(start);
+            out.extend(members);
+        }
+        self.columns.iter_mut().for_each(Column::clear);
     }
 }
 
@@ -148,6 +180,8 @@ struct Column<'a> {
     total: Total,
     /// If every value was missing, the field stays as it is.
     has_value: bool,
+    /// How the first negative value of a zoned field in ASCII has its sign.
+    convention: Option<SignConvention>,
 }
 
 enum Total {
@@ -163,15 +197,31 @@ impl<'a> Column<'a> {
             }
             _ => Total::Decimal(DecimalTotal::default()),
         };
-        Self { layout, field, total, has_value: false }
+        Self { layout, field, total, has_value: false, convention: None }
     }
 
     fn clear(&mut self) {
-        self.has_value = false;
+        (self.has_value, self.convention) = (false, None);
         match &mut self.total {
             Total::Decimal(total) => *total = DecimalTotal::default(),
             Total::Float(total) => total.clear(),
         }
+    }
+
+    /// Says whether `record` is the first to show how negative numbers are written.
+    #[inline]
+    fn note_convention(&mut self, record: &[u8]) -> bool {
+        let (Kind::Zoned { sign, .. }, None) = (self.field.kind, self.convention) else {
+            return false;
+        };
+        let (cell, read) = (self.layout.cell(record, self.field), |it: &[u8]| {
+            SignConvention::of_negative(it, sign)
+        });
+        self.convention = match self.layout.is_lines() && self.layout.encoding.unit() > 1 {
+            true => self.layout.encoding.with_ascii(cell, read),
+            false => read(cell),
+        };
+        self.convention.is_some()
     }
 
     #[inline]
@@ -249,12 +299,13 @@ impl<'a> Column<'a> {
                     cell.to_vec()
                 };
                 digits.resize(field.len, b' ');
-                mainframe::write_zoned(
+                mainframe::write_zoned_as(
                     &mut digits,
                     value,
                     signed,
                     sign,
                     layout.encoding.is_ebcdic(),
+                    self.convention,
                 );
                 let cell = if is_wide {
                     layout.encoding.encode(str::from_utf8(&digits).ok()?)?

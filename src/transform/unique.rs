@@ -2,8 +2,9 @@
 
 use std::str::FromStr;
 
-use super::{Combine, Group};
+use super::{Combine, Finished, Group};
 use crate::error::{Error, Result, choose};
+use crate::record::{RecordList, Records};
 
 /// Which of the records with equal keys stays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,7 +28,7 @@ impl FromStr for Keep {
 pub struct Unique(pub Keep);
 
 impl Combine for Unique {
-    fn group(&self) -> Box<dyn Group + Send + '_> {
+    fn group(&self) -> Box<dyn Group + '_> {
         Box::new(Kept { keep: self.0, record: Vec::new() })
     }
 }
@@ -37,20 +38,26 @@ struct Kept {
     record: Vec<u8>,
 }
 
-impl Group for Kept {
-    fn add(&mut self, record: &[u8]) {
-        if self.record.is_empty() || self.keep == Keep::Last {
-            record.clone_into(&mut self.record);
-        }
+impl Kept {
+    fn choose<'r>(&self, records: Records<'r>) -> &'r [u8] {
+        records.get(if self.keep == Keep::Last { records.len() - 1 } else { 0 })
     }
+}
 
-    fn finish(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        out.append(&mut self.record);
+impl Group for Kept {
+    fn add(&mut self, records: Records, _: &mut Finished) -> Result<()> {
+        if self.record.is_empty() || self.keep == Keep::Last {
+            self.choose(records).clone_into(&mut self.record);
+        }
         Ok(())
     }
 
-    fn condense(&mut self, out: &mut Vec<u8>) -> Option<usize> {
-        out.append(&mut self.record);
-        Some(1)
+    fn finish(&mut self, out: &mut Finished) -> Result<()> {
+        out.list.bytes.append(&mut self.record);
+        out.end_record()
+    }
+
+    fn condense(&mut self, members: Records, out: &mut RecordList) {
+        out.push(self.choose(members));
     }
 }

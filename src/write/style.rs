@@ -27,8 +27,6 @@ pub struct Style {
     pub threads: usize,
     /// The job's memory budget, which may allow fewer threads.
     pub budget: usize,
-    #[allow(dead_code)]
-    pub is_sorted: bool,
     /// The columns by which the rows are sorted, and whether each descends.
     pub sorted_by: Vec<(usize, bool)>,
     /// Where bytes wait that can only be written at the end of a file.

@@ -5,7 +5,8 @@
 //! of the bit above it, can be the first difference between two keys. A sample suggests those bits.
 //! Packing then sees every record, and starts over, once, if the sample missed any.
 
-use crate::record::{Key, Records, WordAt};
+use crate::engine::KeyWords;
+use crate::record::{Records, WordAt};
 
 /// Records whose words are computed at a time, in buffers that stay in the first-level cache.
 const BATCH: usize = 256;
@@ -16,7 +17,7 @@ const SAMPLE: usize = 64;
 /// The most words read in one round, which bounds the cost of one long line among short ones.
 const MAX_WORDS: usize = 32;
 
-/// The low bits of a tag.
+/// How a tag divides into a digest of the key and the record's number.
 #[derive(Clone, Copy)]
 pub struct TagShape {
     id_bits: u32,
@@ -29,27 +30,21 @@ impl TagShape {
 
     #[inline(always)]
     pub fn id(self, tag: u64) -> usize {
-        (tag & (self.tie_flag() - 1)) as usize
-    }
-
-    /// Set once a record is known to have the same key as the one before it.
-    #[inline(always)]
-    pub fn tie_flag(self) -> u64 {
-        1 << self.id_bits
+        (tag & !(u64::MAX << self.id_bits)) as usize
     }
 
     #[inline(always)]
     pub fn same_digest(self, a: u64, b: u64) -> bool {
-        a ^ b < 2 * self.tie_flag()
+        (a ^ b) >> self.id_bits == 0
     }
 
     fn digest_bits(self) -> u32 {
-        63 - self.id_bits
+        u64::BITS - self.id_bits
     }
 }
 
 /// One word of the key, and what has been seen of it.
-struct Column {
+struct KeyWord {
     at: WordAt,
     reference: u64,
     /// The bits that have differed from `reference`, and those that did so unlike the bit above.
@@ -60,7 +55,7 @@ struct Column {
     cut: u32,
 }
 
-impl Column {
+impl KeyWord {
     #[inline]
     fn observe(&mut self, words: &[u64]) {
         let differences = words.iter().map(|word| word ^ self.reference);
@@ -93,8 +88,8 @@ impl Column {
 }
 
 pub struct Digester<'a> {
-    key: &'a Key,
-    columns: Vec<Column>,
+    key: &'a dyn KeyWords,
+    key_words: Vec<KeyWord>,
     ids: [u32; BATCH],
     words: [u64; BATCH],
 }
@@ -109,8 +104,8 @@ pub enum Digest {
 }
 
 impl<'a> Digester<'a> {
-    pub fn new(key: &'a Key) -> Self {
-        Self { key, columns: Vec::new(), ids: [0; BATCH], words: [0; BATCH] }
+    pub fn new(key: &'a dyn KeyWords) -> Self {
+        Self { key, key_words: Vec::new(), ids: [0; BATCH], words: [0; BATCH] }
     }
 
     /// Rewrites the upper bits of `tags`, whose records agree before the word `from`.
@@ -124,14 +119,14 @@ impl<'a> Digester<'a> {
         self.survey(records, shape, tags, from);
         loop {
             let mut room = shape.digest_bits();
-            self.columns.retain_mut(|column| {
+            self.key_words.retain_mut(|key_word| {
                 let has_room = room > 0;
-                room -= if has_room { column.take(room) } else { 0 };
+                room -= if has_room { key_word.take(room) } else { 0 };
                 has_room
             });
             self.pack(records, shape, tags);
-            if !self.columns.iter().any(Column::has_missed_bits) {
-                return match self.columns.last() {
+            if !self.key_words.iter().any(KeyWord::has_missed_bits) {
+                return match self.key_words.last() {
                     None => Digest::Exhausted,
                     Some(last) if room == shape.digest_bits() => Digest::Same(last.at.next()),
                     Some(last) => {
@@ -144,7 +139,7 @@ impl<'a> Digester<'a> {
 
     /// Reads words of a sample until they show enough telling bits to fill a tag.
     fn survey(&mut self, records: &Records, shape: TagShape, tags: &[u64], mut from: WordAt) {
-        let longest = records.longest(tags.iter().map(|tag| shape.id(*tag)));
+        let reach = self.key.reach(records, &mut tags.iter().map(|tag| shape.id(*tag)));
         let len = tags.len().min(SAMPLE);
         let (ids, words) = (&mut self.ids[..len], &mut self.words[..len]);
         for (at, id) in ids.iter_mut().enumerate() {
@@ -153,19 +148,19 @@ impl<'a> Digester<'a> {
             *id = shape.id(tags[at * stride + at * at % stride]) as u32;
         }
 
-        self.columns.clear();
+        self.key_words.clear();
         let mut bits = 0;
         while let Some(at) = self
             .key
-            .word_from(from, longest)
-            .filter(|_| bits < shape.digest_bits() && self.columns.len() < MAX_WORDS)
+            .word_from(from, reach)
+            .filter(|_| bits < shape.digest_bits() && self.key_words.len() < MAX_WORDS)
         {
             self.key.load(at, records, ids, words);
-            let mut column =
-                Column { at, reference: words[0], varying: 0, independent: 0, taken: 0, cut: 0 };
-            column.observe(words);
-            bits += column.take(u64::BITS);
-            self.columns.push(column);
+            let mut key_word =
+                KeyWord { at, reference: words[0], varying: 0, independent: 0, taken: 0, cut: 0 };
+            key_word.observe(words);
+            bits += key_word.take(u64::BITS);
+            self.key_words.push(key_word);
             from = at.next();
         }
     }
@@ -178,10 +173,10 @@ impl<'a> Digester<'a> {
                 *id = *tag as u32;
             }
             let mut filled = 0;
-            for column in &mut self.columns {
-                self.key.load(column.at, records, ids, words);
-                column.observe(words);
-                let mut left = column.taken;
+            for key_word in &mut self.key_words {
+                self.key.load(key_word.at, records, ids, words);
+                key_word.observe(words);
+                let mut left = key_word.taken;
                 while left != 0 {
                     let above = left.leading_zeros();
                     let width = (left << above).leading_ones();

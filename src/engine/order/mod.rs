@@ -1,14 +1,20 @@
-//! Puts a batch of records in order. Runs and merges both use it.
+//! Puts one batch of records in order.
+//!
+//! Records that are nothing but a short key are sorted in place (`words`). All others stay where
+//! they are, and their tags are sorted (`tags`). They then move once, when they are copied out.
 
 mod digest;
 mod tags;
 mod words;
 
-use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
-use crate::leapfrog::{Leapfrog, prefetch};
-use crate::read::Batch;
-use crate::record::{Key, Records};
+use super::block::{Block, BlockBuilder, beside};
+use super::{Batch, Engine};
+use crate::error::Result;
+use crate::leapfrog::prefetch;
+use crate::record::Records;
+use crate::storage::Pool;
 use digest::TagShape;
 use tags::TagSorter;
 pub use words::WordCode;
@@ -16,56 +22,36 @@ pub use words::WordCode;
 /// How many records ahead of the copy to fetch. Each miss also walks the page tables, so this is
 /// more than the misses that a core can have under way.
 const GATHER_AHEAD: usize = 48;
-
 /// Past this many bytes of a record, the hardware prefetcher has caught on.
 const GATHER_PREFETCH: usize = 256;
 
+/// One thread's scratch for sorting.
 pub struct Sorter<'a> {
-    method: Method<'a>,
-    /// Counted only by the paper's kernel.
-    pub comparisons: u64,
-}
-
-enum Method<'a> {
-    Words(WordCode, Leapfrog),
-    Tags(Box<TagSorter<'a>>),
+    engine: &'a Engine<'a>,
+    tag_sorter: Box<TagSorter<'a>>,
 }
 
 impl<'a> Sorter<'a> {
-    pub fn new(key: &'a Key, leapfrog: Leapfrog, finds_ties: bool) -> Self {
-        let method = match WordCode::of(key) {
-            Some(code) => Method::Words(code, leapfrog),
-            None => Method::Tags(TagSorter::new(key, leapfrog, finds_ties).into()),
-        };
-        Self { method, comparisons: 0 }
+    pub fn new(engine: &'a Engine) -> Self {
+        Self { engine, tag_sorter: TagSorter::new(engine.key, engine.leapfrog).into() }
     }
 
-    /// Sorts an indexed batch, stably.
-    pub fn sort<'b>(&mut self, batch: &'b mut Batch) -> Sorted<'b> {
-        match &mut self.method {
-            Method::Words(code, leapfrog) => {
-                self.comparisons += code.sort(leapfrog, batch.bytes_mut());
-                Sorted { records: batch.records(), order: Order::InPlace(*code) }
-            }
-            Method::Tags(sorter) => {
-                let (records, tags) = batch.records_and_tags();
-                self.comparisons += sorter.sort(&records, tags);
-                Sorted { records, order: Order::Tags(tags, TagShape::new(tags.len())) }
-            }
-        }
+    /// Sorts a batch, stably.
+    pub fn sort<'b>(&mut self, Batch { bytes, starts, tags }: Batch<'b>) -> Sorted<'b> {
+        let (engine, code) = (self.engine, self.engine.key.word_code());
+        let in_place = code.map(|code| code.sort(&engine.leapfrog, bytes));
+        let records = Records::new(engine.record_size, bytes, starts);
+        let comparisons = in_place.unwrap_or_else(|| self.tag_sorter.sort(&records, tags));
+        engine.figures.comparisons.fetch_add(comparisons, Relaxed);
+        Sorted { records, tags: code.is_none().then_some((tags, TagShape::new(records.len()))) }
     }
 }
 
-/// Records in order, by rank.
+/// Records that can be had by rank.
 pub struct Sorted<'a> {
     records: Records<'a>,
-    order: Order<'a>,
-}
-
-#[derive(Clone, Copy)]
-enum Order<'a> {
-    InPlace(WordCode),
-    Tags(&'a [u64], TagShape),
+    /// `None` if the records themselves are in order.
+    tags: Option<(&'a [u64], TagShape)>,
 }
 
 impl<'a> Sorted<'a> {
@@ -73,92 +59,58 @@ impl<'a> Sorted<'a> {
         self.records.len()
     }
 
-    /// Whether the batch itself is in order.
-    pub fn is_in_place(&self) -> bool {
-        matches!(self.order, Order::InPlace(_))
+    pub fn byte_len(&self) -> usize {
+        self.records.bytes().len()
     }
 
-    /// The record of this rank. It starts to fetch a later one, as callers go through them in turn.
-    #[inline]
-    pub fn get(&self, rank: usize) -> &'a [u8] {
-        let Order::Tags(tags, shape) = self.order else { return self.records.get(rank) };
-        if let Some(tag) = tags.get(rank + 2 * GATHER_AHEAD) {
-            self.records.prefetch_start(shape.id(*tag));
-        }
-        if let Some(tag) = tags.get(rank + GATHER_AHEAD) {
-            prefetch_record(self.records.get(shape.id(*tag)));
-        }
-        self.records.get(shape.id(tags[rank]))
+    /// What the record of this rank takes in a block.
+    pub fn footprint_of(&self, rank: usize) -> usize {
+        let id = self.tags.map_or(rank, |(tags, shape)| shape.id(tags[rank]));
+        self.records.get(id).len() + beside(self.records.fixed_size())
     }
 
-    /// The first rank in `ranks`, other than its start, whose key equals that of the rank before.
-    #[inline]
-    pub fn first_tie(&self, ranks: Range<usize>) -> Option<usize> {
-        let found = match self.order {
-            Order::InPlace(code) => code.first_tie(self.records.span(ranks.clone())),
-            Order::Tags(tags, shape) => tags[ranks.clone()]
-                .iter()
-                .skip(1)
-                .position(|tag| tag & shape.tie_flag() != 0)
-                .map(|at| at + 1),
-        };
-        found.map(|at| ranks.start + at)
+    /// A block of the records from rank `next` on, which it moves past them.
+    pub fn piece(&self, next: &mut usize, pool: &Pool) -> Result<Block> {
+        let size = self.records.fixed_size();
+        let mut block = BlockBuilder::new(pool, size, 0, self.footprint_of(*next))?;
+        *next += self.copy_into(*next, &mut block);
+        Ok(block.finish())
     }
 
-    /// Whether the key of `rank`, which is not 0, equals that of the rank before.
-    #[inline]
-    pub fn is_tied(&self, rank: usize) -> bool {
-        match self.order {
-            Order::InPlace(_) => self.first_tie(rank - 1..rank + 1).is_some(),
-            Order::Tags(tags, shape) => tags[rank] & shape.tie_flag() != 0,
-        }
-    }
-
-    /// The end of the ranks that share the key of `rank`.
-    pub fn group_end(&self, rank: usize) -> usize {
-        (rank + 1..self.len()).find(|rank| !self.is_tied(*rank)).unwrap_or(self.len())
-    }
-
-    /// Appends as many of `ranks` to `batch` as fit, and counts them.
-    pub fn copy_into(&self, ranks: Range<usize>, batch: &mut Batch) -> usize {
-        let (footprint, room) = (batch.footprint(), batch.room());
-        let Some(size) = self.records.fixed_size() else {
-            let (spare, mut len, mut count) = (batch.spare(), 0, 0);
-            for line in ranks.map(|rank| self.get(rank)) {
-                if footprint.of_more(len + line.len(), count + 1) > room {
-                    break;
-                }
-                spare[len..len + line.len()].copy_from_slice(line);
-                (len, count) = (len + line.len(), count + 1);
-            }
-            batch.extend(len, count);
+    /// Appends as many records from rank `first` on as fit in `block`, and counts them.
+    pub fn copy_into(&self, first: usize, block: &mut BlockBuilder) -> usize {
+        let Some((tags, shape)) = self.tags else {
+            let rest = self.records.slice(first..self.len());
+            let count = rest.count_within(block.room(), 0);
+            block.extend(rest.slice(0..count));
             return count;
         };
-
-        let count = match footprint.of_another(size) {
-            each if ranks.len() * each <= room => ranks.len(),
-            each => room / each,
+        let tags = &tags[first..];
+        let Some(size) = self.records.fixed_size() else {
+            return gather_varying(&self.records, tags, shape, block);
         };
-        let (from, to) = (self.records.bytes(), &mut batch.spare()[..count * size]);
-        match self.order {
-            Order::InPlace(_) => to.copy_from_slice(&from[ranks.start * size..][..count * size]),
-            // A constant size turns each copy into a move or two.
-            Order::Tags(tags, shape) => match (size, &tags[ranks.start..]) {
-                (1, tags) => gather(1, from, tags, shape, to),
-                (2, tags) => gather(2, from, tags, shape, to),
-                (4, tags) => gather(4, from, tags, shape, to),
-                (8, tags) => gather(8, from, tags, shape, to),
-                (12, tags) => gather(12, from, tags, shape, to),
-                (16, tags) => gather(16, from, tags, shape, to),
-                (24, tags) => gather(24, from, tags, shape, to),
-                (32, tags) => gather(32, from, tags, shape, to),
-                (_, tags) => gather(size, from, tags, shape, to),
-            },
-        }
-        batch.extend(count * size, count);
+        let count = tags.len().min(block.room() / size);
+        let (from, to) = (self.records.bytes(), &mut block.unfilled()[..count * size]);
+        with_constant_size!(size, |size| gather(size, from, tags, shape, to));
+        block.add_fixed(count);
         count
     }
 }
+
+/// Evaluates `$body` with `$size` a constant if it is a common one, which turns each copy of a
+/// record into a move or two.
+macro_rules! with_constant_size {
+    ($value:expr, |$size:ident| $body:expr) => {
+        with_constant_size!($value, $size, $body, 1 2 4 8 12 16 24 32 48 64)
+    };
+    ($value:expr, $size:ident, $body:expr, $($constant:literal)*) => {
+        match $value {
+            $($constant => { let $size = $constant; $body })*
+            $size => $body,
+        }
+    };
+}
+pub(super) use with_constant_size;
 
 #[inline(always)]
 fn gather(size: usize, from: &[u8], tags: &[u64], shape: TagShape, to: &mut [u8]) {
@@ -169,6 +121,24 @@ fn gather(size: usize, from: &[u8], tags: &[u64], shape: TagShape, to: &mut [u8]
         }
         place.copy_from_slice(record(*tag));
     }
+}
+
+fn gather_varying(from: &Records, tags: &[u64], shape: TagShape, to: &mut BlockBuilder) -> usize {
+    for (at, tag) in tags.iter().enumerate() {
+        // A record cannot be fetched before the note of where it starts.
+        if let Some(tag) = tags.get(at + 2 * GATHER_AHEAD) {
+            from.prefetch_start(shape.id(*tag));
+        }
+        if let Some(tag) = tags.get(at + GATHER_AHEAD) {
+            prefetch_record(from.get(shape.id(*tag)));
+        }
+        let record = from.get(shape.id(*tag));
+        if record.len() + beside(None) > to.room() {
+            return at;
+        }
+        to.push_varying(record);
+    }
+    tags.len()
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! Sorts any records by any key, through 64-bit tags.
 //!
 //! ```text
-//! | the first key bits that differ between the records | tie flag | the record's number |
+//! | the first key bits that differ between the records | the record's number |
 //! ```
 //!
 //! The kernel sorts the tags as plain words. Each group whose key bits tie then gets the following
@@ -12,8 +12,9 @@ use std::ops::Range;
 
 use super::digest::{Digest, Digester, TagShape};
 use super::prefetch_record;
+use crate::engine::KeyWords;
 use crate::leapfrog::{Leapfrog, Word, prefetch};
-use crate::record::{Key, Records, WordAt};
+use crate::record::{Records, WordAt};
 
 /// Groups up to this size compare their keys directly, which is cheaper than a round of tags.
 const TINY: usize = 3;
@@ -29,18 +30,16 @@ struct Unsettled {
 }
 
 pub struct TagSorter<'a> {
-    key: &'a Key,
+    key: &'a dyn KeyWords,
     leapfrog: Leapfrog,
-    /// Whether to find every tie and flag it, even where no key is left to settle it.
-    flags_ties: bool,
     digester: Digester<'a>,
     /// On the heap, because a long key can take millions of rounds.
     stack: Vec<Unsettled>,
 }
 
 impl<'a> TagSorter<'a> {
-    pub fn new(key: &'a Key, leapfrog: Leapfrog, flags_ties: bool) -> Self {
-        Self { key, leapfrog, flags_ties, digester: Digester::new(key), stack: Vec::new() }
+    pub fn new(key: &'a dyn KeyWords, leapfrog: Leapfrog) -> Self {
+        Self { key, leapfrog, digester: Digester::new(key), stack: Vec::new() }
     }
 
     /// Fills `tags` in the order of the records, and returns the comparisons if they were counted.
@@ -74,26 +73,23 @@ impl<'a> TagSorter<'a> {
             }
             top.prefetched = ahead.end;
 
-            // Asked only after the first round, this costs one pass at most.
-            let (from, is_first_tie) = (top.from, self.stack.len() == 1);
-            if is_first_tie && self.are_copies(records, shape, &tags[start..end], from) {
-                flag_ties(shape, &mut tags[start..end]);
-            } else {
+            // Looking for copies after every round could read a long key many times over.
+            let (from, is_first_round) = (top.from, self.stack.len() == 1);
+            if !(is_first_round && self.are_copies(records, shape, &tags[start..end], from)) {
                 comparisons += self.round(records, shape, tags, start..end, from);
             }
         }
         comparisons
     }
 
-    /// Whether there is more key, and the same bytes of it in each record. That settles repeats of
-    /// a long key much faster than its words do.
+    /// Whether the rest of the key is the same bytes in each record. That settles repeats of a long
+    /// key much faster than its words do.
     fn are_copies(&self, records: &Records, shape: TagShape, tags: &[u64], from: WordAt) -> bool {
         let record = |tag: &u64| records.get(shape.id(*tag));
-        self.key.word_from(from, usize::MAX).is_some()
-            && (1..tags.len()).all(|at| {
-                tags.get(at + LOOKAHEAD).map(record).into_iter().for_each(prefetch_record);
-                self.key.has_same_bytes(from, record(&tags[0]), record(&tags[at]))
-            })
+        (1..tags.len()).all(|at| {
+            tags.get(at + LOOKAHEAD).map(record).into_iter().for_each(prefetch_record);
+            self.key.has_same_bytes(from, record(&tags[0]), record(&tags[at]))
+        })
     }
 
     /// Orders `tags[group]`, whose records agree before the word `from`, by their next key bits.
@@ -114,7 +110,7 @@ impl<'a> TagSorter<'a> {
                 Digest::Exhausted => None,
                 Digest::Same(next) => self.first_difference(records, shape, tags, next),
                 Digest::Packed(next) => {
-                    if self.flags_ties || self.key.word_from(next, usize::MAX).is_some() {
+                    if self.key.word_from(next, usize::MAX).is_some() {
                         self.stack.push(Unsettled {
                             prefetched: group.start,
                             tags: group,
@@ -124,15 +120,13 @@ impl<'a> TagSorter<'a> {
                     return u64::sort(&self.leapfrog, tags);
                 }
             };
-            let Some(next) = next else {
-                flag_ties(shape, tags);
-                return 0;
-            };
+            let Some(next) = next else { return 0 };
             from = next;
         }
     }
 
-    /// Skips a long shared prefix. Against the shortest record, each costs only its own length.
+    /// The first word in which the records differ, which skips a long shared prefix. Each is compared
+    /// with the shortest, so that one very long record is not read again for every other.
     fn first_difference(
         &self,
         records: &Records,
@@ -140,7 +134,8 @@ impl<'a> TagSorter<'a> {
         tags: &[u64],
         from: WordAt,
     ) -> Option<WordAt> {
-        self.key.word_from(from, records.longest(tags.iter().map(|tag| shape.id(*tag))))?;
+        self.key
+            .word_from(from, self.key.reach(records, &mut tags.iter().map(|tag| shape.id(*tag))))?;
         let group = || tags.iter().map(|tag| records.get(shape.id(*tag)));
         let shortest = group().min_by_key(|record| record.len())?;
         group()
@@ -166,7 +161,6 @@ impl<'a> TagSorter<'a> {
                     records.get(shape.id(tags[at + 1])),
                 );
                 if order.is_le() {
-                    tags[at + 1] |= if order.is_eq() { shape.tie_flag() } else { 0 };
                     break;
                 }
                 tags.swap(at, at + 1);
@@ -174,8 +168,4 @@ impl<'a> TagSorter<'a> {
         }
         comparisons
     }
-}
-
-fn flag_ties(shape: TagShape, tags: &mut [u64]) {
-    tags[1..].iter_mut().for_each(|tag| *tag |= shape.tie_flag());
 }

@@ -4,36 +4,27 @@
 //! with +0 and every NaN with every other, and those keep their input order by other means.
 
 use crate::leapfrog::{Leapfrog, Word};
-use crate::record::float::FloatFormat;
-use crate::record::{Endian, Framing, Key, Kind};
 
 /// How a record of four or eight bytes maps, one to one, to a word of its size.
 #[derive(Clone, Copy, Debug)]
 pub struct WordCode {
-    size: usize,
-    is_swapped: bool,
-    flip: u64,
-    float: Option<FloatFormat>,
+    pub size: usize,
+    /// Whether its bytes are in the other order than this machine's.
+    pub is_swapped: bool,
+    /// The bits to invert: the sign of a signed integer, or all for a descending key.
+    pub flip: u64,
+    pub is_float: bool,
+}
+
+/// The bits of IEEE's sign and of its infinity, for floats as wide as `W`.
+fn sign_and_infinity<W: Word>() -> (u64, u64) {
+    match size_of::<W>() {
+        4 => (1 << 31, f32::INFINITY.to_bits().into()),
+        _ => (1 << 63, f64::INFINITY.to_bits()),
+    }
 }
 
 impl WordCode {
-    pub fn of(key: &Key) -> Option<Self> {
-        let (Framing::Fixed(size @ (4 | 8)), [part]) = (key.layout.framing, &key.parts[..]) else {
-            return None;
-        };
-        let (endian, flip, float) = match (part.field.kind, part.window(&key.layout, 0)) {
-            _ if part.field.len != size => return None,
-            (Kind::Float(endian), _) => (endian, part.flip(), Some(FloatFormat::of(&part.field))),
-            (_, window) => (window?.endian, window?.flip, None),
-        };
-        Some(Self {
-            size,
-            is_swapped: (endian == Endian::Big) != cfg!(target_endian = "big"),
-            flip: flip >> (64 - 8 * size),
-            float,
-        })
-    }
-
     /// Sorts the records in `bytes`, and returns the comparisons if they were counted.
     pub fn sort(self, leapfrog: &Leapfrog, bytes: &mut [u8]) -> u64 {
         match self.size {
@@ -42,101 +33,100 @@ impl WordCode {
         }
     }
 
-    /// The first record after the first whose key equals that of the one before it.
-    pub fn first_tie(self, bytes: &[u8]) -> Option<usize> {
-        match self.size {
-            4 => self.first_tie_in::<u32>(bytemuck::cast_slice(bytes)),
-            _ => self.first_tie_in::<u64>(bytemuck::cast_slice(bytes)),
-        }
+    /// Whether each record is its own word as it stands.
+    pub fn is_identity(self) -> bool {
+        !self.is_swapped && self.flip == 0 && !self.is_float
     }
 
-    fn first_tie_in<W: Word>(self, words: &[W]) -> Option<usize> {
-        let found = match self.float {
-            None => words.windows(2).position(|pair| pair[0] == pair[1]),
-            Some(format) => words.windows(2).position(|pair| {
-                let magnitude = |word: W| {
-                    format.magnitude(if self.is_swapped { swapped(word) } else { word }.into())
-                };
-                pair[0] == pair[1]
-                    || magnitude(pair[0]) == magnitude(pair[1])
-                        && matches!(magnitude(pair[0]), None | Some(0))
+    /// Whether any of `records` is a NaN or -0, which ties with floats of other bits.
+    pub fn has_odd_floats<W: Word>(self, records: &[W]) -> bool {
+        let (sign, infinity) = sign_and_infinity::<W>();
+        let is_odd = |bits: u64| (bits & (sign - 1) > infinity) | (bits == sign);
+        self.is_float && records.iter().fold(false, |any, it| any | is_odd(self.native(*it)))
+    }
+
+    /// Turns records into words that order as they do.
+    pub fn encode<W: Word>(self, records: &mut [W]) {
+        let (sign, _) = sign_and_infinity::<W>();
+        match self.is_float {
+            _ if self.is_identity() => {}
+            false => map(records, |record| self.native(record) ^ self.flip),
+            true => map(records, |record| {
+                let bits = self.native(record);
+                bits ^ (all_ones_if_negative::<W>(bits) | sign) ^ self.flip
             }),
-        };
-        found.map(|at| at + 1)
+        }
     }
 
-    fn sort_words<W: Word>(self, leapfrog: &Leapfrog, words: &mut [W]) -> u64 {
-        if self.is_swapped {
-            map(words, |word| swapped(W::truncate(word)).into());
+    /// Undoes `encode`.
+    pub fn decode<W: Word>(self, words: &mut [W]) {
+        let (sign, _) = sign_and_infinity::<W>();
+        match self.is_float {
+            _ if self.is_identity() => {}
+            false => map(words, |word| self.native(W::truncate(word.into() ^ self.flip))),
+            true => map(words, |word| {
+                let word = word.into() ^ self.flip;
+                self.native(W::truncate(word ^ (!all_ones_if_negative::<W>(word) | sign)))
+            }),
         }
-        let comparisons = match self.float {
-            Some(format) => self.sort_floats(leapfrog, words, format),
-            None if self.flip == 0 => W::sort(leapfrog, words),
-            None => {
-                map(words, |word| word ^ self.flip);
-                let comparisons = W::sort(leapfrog, words);
-                map(words, |word| word ^ self.flip);
-                comparisons
-            }
-        };
-        if self.is_swapped {
-            map(words, |word| swapped(W::truncate(word)).into());
-        }
-        comparisons
     }
 
-    fn sort_floats<W: Word>(
-        self,
-        leapfrog: &Leapfrog,
-        mut floats: &mut [W],
-        format: FloatFormat,
-    ) -> u64 {
-        let (sign, infinity) = (format.sign_bit(), format.infinity());
-        let size = |float: &W| (*float).into() & (sign - 1);
-        let (has_nan, has_minus_zero) = floats.iter().fold((false, false), |(nan, zero), float| {
-            (nan | (size(float) > infinity), zero | ((*float).into() == sign))
-        });
+    /// The bits of a record in this machine's byte order. Applied again, it gives the record.
+    #[inline(always)]
+    fn native<W: Word>(self, record: W) -> u64 {
+        let bits: u64 = record.into();
+        if self.is_swapped { bits.swap_bytes() >> (64 - 8 * size_of::<W>()) } else { bits }
+    }
+
+    fn sort_words<W: Word>(self, leapfrog: &Leapfrog, records: &mut [W]) -> u64 {
+        let sort = |records: &mut [W]| {
+            self.encode(records);
+            let comparisons = W::sort(leapfrog, records);
+            self.decode(records);
+            comparisons
+        };
+        if self.has_odd_floats(records) {
+            self.keep_odd_floats(records, sort)
+        } else {
+            sort(records)
+        }
+    }
+
+    /// Runs `sort` on all but the NaNs, which go last, and keeps the NaNs and the zeros in input order.
+    fn keep_odd_floats<W: Word>(self, floats: &mut [W], sort: impl Fn(&mut [W]) -> u64) -> u64 {
+        let (sign, infinity) = sign_and_infinity::<W>();
+        let magnitude = |float: &W| self.native(*float) & (sign - 1);
 
         // The signs of the zeros in input order, a bit each.
         let mut zero_signs: Vec<u8> = Vec::new();
-        if has_minus_zero {
-            for (at, zero) in floats.iter().filter(|float| size(float) == 0).enumerate() {
-                zero_signs.resize(at / 8 + 1, 0);
-                zero_signs[at / 8] |= u8::from((*zero).into() == sign) << (at % 8);
+        for (at, zero) in floats.iter().filter(|float| magnitude(float) == 0).enumerate() {
+            zero_signs.resize(at / 8 + 1, 0);
+            zero_signs[at / 8] |= u8::from(self.native(*zero) == sign) << (at % 8);
+        }
+        // Swapping the NaNs to the back, last first, keeps their order.
+        let mut numbers = floats.len();
+        for at in (0..floats.len()).rev() {
+            if magnitude(&floats[at]) > infinity {
+                numbers -= 1;
+                floats.swap(at, numbers);
             }
         }
-        if has_nan {
-            // Swapping them to the back, last first, keeps their order.
-            let mut numbers = floats.len();
-            for at in (0..floats.len()).rev() {
-                if size(&floats[at]) > infinity {
-                    numbers -= 1;
-                    floats.swap(at, numbers);
-                }
-            }
-            floats = &mut floats[..numbers];
-        }
 
-        let all_if_set = |word: u64| 0u64.wrapping_sub(word >> (8 * size_of::<W>() - 1));
-        map(floats, |bits| bits ^ (all_if_set(bits) | sign) ^ self.flip);
-        let comparisons = W::sort(leapfrog, floats);
-        map(floats, |word| word ^ self.flip ^ (!all_if_set(word ^ self.flip) | sign));
-
-        if has_minus_zero {
-            for (at, zero) in floats.iter_mut().filter(|float| size(float) == 0).enumerate() {
-                *zero = W::truncate(sign * u64::from(zero_signs[at / 8] >> (at % 8) & 1));
-            }
+        let comparisons = sort(&mut floats[..numbers]);
+        for (at, zero) in floats.iter_mut().filter(|float| magnitude(float) == 0).enumerate() {
+            let bits = sign * u64::from(zero_signs[at / 8] >> (at % 8) & 1);
+            *zero = W::truncate(self.native(W::truncate(bits)));
         }
         comparisons
     }
 }
 
 #[inline(always)]
-fn map<W: Word>(words: &mut [W], change: impl Fn(u64) -> u64) {
-    words.iter_mut().for_each(|word| *word = W::truncate(change((*word).into())));
+fn map<W: Word>(words: &mut [W], change: impl Fn(W) -> u64) {
+    words.iter_mut().for_each(|word| *word = W::truncate(change(*word)));
 }
 
 #[inline(always)]
-fn swapped<W: Word>(word: W) -> W {
-    W::truncate(word.into().swap_bytes() >> (64 - 8 * size_of::<W>()))
+fn all_ones_if_negative<W: Word>(bits: u64) -> u64 {
+    0u64.wrapping_sub(bits >> (8 * size_of::<W>() - 1))
 }

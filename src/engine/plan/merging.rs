@@ -1,73 +1,103 @@
-//! The ledger of a merge.
+//! The memory plan of a merge.
+//!
+//! Each run keeps its current block, and its next one if that had to be read early. Each range that
+//! is under way keeps the blocks that it took and the pieces that wait to be written. Each worker
+//! has the piece that it is filling, and scratch of twice that.
 
-use super::{Chunks, KIB, Plan};
-use crate::storage::WriteOptions;
+use super::{ALLOWANCE, KIB, MIB, Plan};
+use crate::engine::block::SPARE;
+use crate::engine::pipeline::Width;
+use crate::storage::{PAGE, WriteOptions};
 
-/// A run's blocks while it is merged: the one in use, the one being read ahead, and the one that
-/// the batches under way still refer to.
-pub(super) const BLOCKS_PER_RUN: usize = 3;
-
-/// The batches get at most this fraction of the memory, which is less if runs fill it.
-const SHARE: usize = 4;
+pub(super) const BLOCKS_PER_RUN: usize = 2;
+/// The ranges get one part in this many of the memory, and less if the runs themselves fill it.
+const SHARE: usize = 3;
 pub(super) const SHARE_WHEN_HELD: usize = 16;
-
-/// A batch should fit the second-level cache, yet take this much from each run, or finding its
-/// bounds would cost as much as sorting it.
-const GOOD_BATCH: usize = 512 * KIB;
-const BATCH_PER_RUN: usize = 8 * KIB;
-
-/// With smaller batches, more threads would only spend their time on hand-overs.
-const SMALL_BATCH: usize = 32 * KIB;
+/// A piece and its scratch should fit the second-level cache.
+const GOOD_PIECE: usize = 512 * KIB;
+/// A range is this many pieces, so that finding its ends in every run costs little beside merging.
+const PIECES_PER_RANGE: usize = 4;
+/// The pieces that may wait to be written: those of a range that is somewhat larger than most.
+pub(super) const RESULTS: usize = PIECES_PER_RANGE + 2;
+/// With smaller pieces, more threads would only spend their time on hand-overs.
+const SMALL_PIECE: usize = 32 * KIB;
 
 #[derive(Clone, Copy, Debug)]
 pub struct MergePlan {
-    pub workers: usize,
-    /// The batches that circulate: one for each worker, one being cut and one being written.
-    pub batches: Chunks,
+    pub width: Width,
+    /// The bytes of blocks that a range takes, and the size of a piece.
+    pub range: usize,
+    pub piece: usize,
 }
 
-/// Each worker has a batch of its own. Each circulating batch also keeps its blocks alive.
-fn buffers(workers: usize) -> usize {
-    workers + 2 * (workers + 2)
+impl MergePlan {
+    fn new(workers: usize, piece: usize) -> Self {
+        let width = Width { workers, tasks: workers + 1, results: RESULTS };
+        Self { width, range: PIECES_PER_RANGE * piece, piece }
+    }
+
+    /// The most that it takes beside the runs' own blocks, of which the largest has `block` bytes.
+    pub(super) fn memory(&self, block: usize) -> usize {
+        let Width { workers, tasks, results } = self.width;
+        tasks * (self.range.max(block) + (results + 1) * self.piece) + workers * 3 * self.piece
+    }
 }
 
 impl Plan {
-    /// The threads and batches for a merge of `runs` runs whose longest record has `longest` bytes.
-    pub fn merge(&self, runs: usize, longest: usize, are_held: bool) -> MergePlan {
+    /// The threads and buffers for merging runs whose largest block has `block` bytes.
+    pub fn merge(&self, block: usize, are_held: bool) -> MergePlan {
         let share = self.usable / if are_held { SHARE_WHEN_HELD } else { SHARE };
-        let least = SMALL_BATCH.min(share / buffers(2)).max(2 * longest);
-        let workers = (2..=self.sorters)
-            .take_while(|workers| buffers(*workers) * least <= share)
-            .last()
-            .unwrap_or(1);
-        let size = GOOD_BATCH.max(runs * BATCH_PER_RUN).min(share / buffers(workers)).max(KIB);
-        // Batches grow for a record that does not fit, and then there is room for fewer.
-        MergePlan {
-            workers,
-            batches: Chunks { count: workers + if size < longest { 1 } else { 2 }, size },
+        // A block that is larger than the others holds one long record, and so may a piece.
+        let record = if block > self.block { block } else { self.demand.record_in_block + SPARE };
+        let pieces_of = |workers| MergePlan::new(workers, 1).memory(0);
+        let least = SMALL_PIECE.min(share / pieces_of(2)).max(record);
+        let fits = |workers: &usize| pieces_of(*workers) * least <= share;
+        let workers = (2..=self.workers).take_while(fits).last().unwrap_or(1);
+        let piece = (share / pieces_of(workers)).min(GOOD_PIECE) / PAGE * PAGE;
+        match piece.max(PAGE) {
+            piece if piece >= record => MergePlan::new(workers, piece),
+            // Each piece is a single record, and so few can be afforded.
+            piece => {
+                MergePlan { width: Width { workers, tasks: workers, results: 0 }, range: 1, piece }
+            }
         }
     }
 
-    /// The memory that merging a run of `len` bytes takes, if its largest block takes `block`.
+    /// The size of a piece of the result that is not merged.
+    pub fn piece(&self) -> usize {
+        self.merge(self.block, true).piece
+    }
+
+    /// The memory that merging a run of `len` bytes takes, if its largest block has `block` bytes.
     pub fn cost_of_run(&self, len: u64, block: usize) -> usize {
-        let all_of_it =
-            usize::try_from(len).unwrap_or(usize::MAX).saturating_add(BLOCKS_PER_RUN * self.block);
-        all_of_it.min(BLOCKS_PER_RUN * block)
+        let all_of_it = usize::try_from(len).unwrap_or(usize::MAX);
+        all_of_it
+            .saturating_add(BLOCKS_PER_RUN * self.block)
+            .min(BLOCKS_PER_RUN * block.max(self.block))
+    }
+
+    /// A feed also has a block that is being loaded, and the chunk that this comes from.
+    pub fn cost_of_feed(&self) -> usize {
+        (BLOCKS_PER_RUN + 2) * self.block
     }
 
     /// How many runs can be merged at once, whichever they are, given the cost of each.
     pub fn fan_in(&self, costs: impl Iterator<Item = usize>) -> usize {
         let mut costs: Vec<usize> = costs.collect();
         costs.sort_by(|a, b| b.cmp(a));
-        let mut spare = self.for_long_lines;
+        // A long record is also in a range and in pieces while it is merged, so its run gets a third.
+        let mut spare = match self.demand.for_long_records {
+            0 => 0,
+            set_aside => (set_aside + ALLOWANCE.saturating_sub(self.demand.overhead + MIB)) / 3,
+        };
         for cost in &mut costs {
             let covered = cost.saturating_sub(BLOCKS_PER_RUN * self.block).min(spare);
             (*cost, spare) = (*cost - covered, spare - covered);
         }
-        let MergePlan { workers, batches } = self.merge(costs.len(), 0, false);
-        let mut room = self.usable.saturating_sub(
-            buffers(workers) * batches.size + WriteOptions::BUFFERS * self.output_buffer,
-        );
+        let others = self.merge(self.block, false).memory(self.block)
+            + WriteOptions::BUFFERS * self.output_buffer;
+        // The least sizes of buffers may exceed a tiny budget's share, which the allowance covers.
+        let mut room = self.usable.saturating_sub(others).max((self.usable / 2).min(MIB));
         let fitting =
             costs.iter().map_while(|cost| room.checked_sub(*cost).map(|rest| room = rest));
         fitting.count().min(self.demand.fan_in.unwrap_or(usize::MAX)).max(2)
@@ -79,10 +109,9 @@ impl Plan {
 
     /// The most merges that a record of `runs` ordinary runs goes through.
     pub fn expected_passes(&self, runs: u64, are_held: bool) -> u32 {
-        let fan_in = if are_held {
-            self.demand.fan_in.unwrap_or(usize::MAX) as u64
-        } else {
-            self.usual_fan_in(runs)
+        let fan_in = match are_held {
+            true => self.demand.fan_in.unwrap_or(usize::MAX) as u64,
+            false => self.usual_fan_in(runs),
         };
         runs.saturating_sub(1).checked_ilog(fan_in).map_or(0, |log| log + 1)
     }

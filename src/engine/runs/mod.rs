@@ -1,210 +1,147 @@
-//! Sorted runs: making them, keeping them in memory or on disk, and reading them back.
+//! Sorted runs: sequences of blocks, in memory, on disk, or fed in from outside the engine.
 
-mod checkpoint;
-mod form;
-mod spill;
+mod chain;
+mod codec;
 mod store;
+mod writer;
 
 use std::collections::VecDeque;
+use std::sync::{Mutex, OnceLock};
 
-pub use checkpoint::Checkpoint;
-pub use form::Former;
-pub use spill::Compression;
-use spill::{Chain, ChainWriter};
-use store::Queue;
-pub use store::Store;
+use serde::{Deserialize, Serialize};
 
-use super::Job;
-use super::admit::{OrderWatch, out_of_order};
-use super::emit::Target;
+use super::block::Block;
+use super::key::{Fence, KeyWords};
 use crate::error::Result;
-use crate::read::{Batch, Footprint};
-use crate::read::{Chunk, Inputs};
 use crate::storage::Pool;
+use crate::sync::lock;
+pub use chain::{ChainReader, SpillFile};
+use chain::{Link, StoredBlock};
+pub use codec::Compression;
+pub use store::Store;
+pub use writer::RunWriter;
 
-/// Records in order, as a sequence of blocks.
-pub struct Run<'a> {
-    /// The bytes of its records.
-    pub len: u64,
+/// Records that are in order already, such as a file that a user wants merged.
+pub trait Feed: Send {
+    /// The next records, at least one, in a block from `pool`. `None` at the end.
+    fn next_block(&mut self, pool: &Pool) -> Result<Option<Block>>;
+
+    /// The bytes of all its records, if known.
+    fn known_len(&self) -> Option<u64>;
+
+    /// The memory that it takes while it is read, beyond its blocks.
+    fn memory(&self) -> usize;
+}
+
+pub struct Run<'r> {
+    /// The bytes of its records, and what they were before they were shrunk.
+    pub(super) len: u64,
+    pub(super) unshrunk: u64,
     /// The memory that its largest block takes.
-    pub block: usize,
+    pub(super) largest_block: usize,
     /// The most merges that any of its records has been through.
-    pub merges: u32,
-    unread: u64,
-    body: Body<'a>,
+    pub(super) merges: u32,
+    pub(super) blocks: Blocks<'r>,
 }
 
-enum Body<'a> {
-    Held(VecDeque<Batch>),
-    Spilled(Chain<'a>),
-    /// A user's file, which only claims to be in order.
-    Input(Box<(Inputs<'a>, OrderWatch)>),
+pub(super) enum Blocks<'r> {
+    Held(VecDeque<Block>),
+    Spilled(ChainReader),
+    Fed(Box<dyn Feed + 'r>),
 }
 
-impl<'a> Run<'a> {
-    fn new(body: Body<'a>, len: u64, block: usize) -> Self {
-        Self { len, block, merges: 0, unread: len, body }
-    }
-
-    pub fn of_input(input: Inputs<'a>, block: usize) -> Self {
-        let len = input.body_len().unwrap_or(0);
-        Self::new(Body::Input((input, OrderWatch::default()).into()), len, block)
-    }
-
-    pub fn after_merges(self, merges: u32) -> Self {
-        Self { merges, ..self }
-    }
-
-    /// Its length, unless it is a pipe or compressed.
-    pub fn known_len(&self) -> Option<u64> {
-        if let Body::Input(input) = &self.body { input.0.body_len() } else { Some(self.len) }
-    }
-
-    pub fn is_held(&self) -> bool {
-        matches!(self.body, Body::Held(_))
-    }
-
-    pub fn is_input(&self) -> bool {
-        matches!(self.body, Body::Input(_))
-    }
-
-    /// The memory that reading it takes, beyond its blocks.
-    pub fn reader_memory(&self) -> usize {
-        if let Body::Input(input) = &self.body {
-            input.0.decoder_memory() + input.0.lookahead_memory()
-        } else {
-            0
-        }
-    }
-
-    /// The next block, indexed and not empty.
-    pub fn next_block(&mut self, job: &Job, pool: &Pool) -> Result<Option<Batch>> {
-        let mut block = match &mut self.body {
-            Body::Input(input) => return read_input(&mut input.0, &mut input.1, job, pool),
-            _ if self.unread == 0 => return Ok(None),
-            Body::Held(blocks) => {
-                blocks.pop_front().expect("the blocks add up to the run's length")
-            }
-            Body::Spilled(chain) => {
-                chain.read(pool, job.stored_footprint(), self.len, self.block)?
-            }
-        };
-        self.unread = self.unread.saturating_sub(block.bytes().len() as u64);
-        block.index();
-        Ok(Some(block))
-    }
-}
-
-fn read_input(
-    input: &mut Inputs,
-    watch: &mut OrderWatch,
-    job: &Job,
-    pool: &Pool,
-) -> Result<Option<Batch>> {
-    while !input.is_done() {
-        let mut chunk = Chunk::new(Batch::new(pool.take(0)?, job.stored_footprint()));
-        input.fill(&mut chunk, usize::MAX)?;
-        job.count(job.admit(&mut chunk, Some(watch))?);
-        if let Some(at) = watch.disorder {
-            return Err(chunk
-                .locate(out_of_order(), at)
-                .remedy("check the keys, or sort the inputs instead of merging them"));
-        }
-        if chunk.batch.count() > 0 {
-            return Ok(Some(chunk.batch));
-        }
-    }
-    Ok(None)
-}
-
-/// Makes a run of the records appended to it.
-pub struct RunWriter<'w, 'a> {
-    pool: &'w Pool,
-    footprint: Footprint,
-    filling: Option<Batch>,
+/// All that another process needs to find a run in a spill file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StoredRun {
     len: u64,
-    block: usize,
-    home: Home<'w, 'a>,
+    largest_block: usize,
+    merges: u32,
+    codec: Option<String>,
+    first: Link,
 }
 
-enum Home<'w, 'a> {
-    Memory(VecDeque<Batch>),
-    /// Without a queue, blocks are written at once.
-    Disk(ChainWriter<'a>, Option<&'w Queue<'a>>),
-}
-
-impl<'w, 'a> RunWriter<'w, 'a> {
-    fn new(job: &Job, pool: &'w Pool, home: Home<'w, 'a>) -> Self {
+impl<'r> Run<'r> {
+    pub fn fed_by(feed: impl Feed + 'r) -> Self {
+        let len = feed.known_len().unwrap_or(0);
         Self {
-            pool,
-            footprint: job.stored_footprint(),
-            filling: None,
-            len: 0,
-            block: pool.block(),
-            home,
+            len,
+            unshrunk: len,
+            largest_block: 0,
+            merges: 0,
+            blocks: Blocks::Fed(Box::new(feed)),
         }
     }
 
-    pub fn in_memory(job: &Job, pool: &'w Pool) -> Self {
-        Self::new(job, pool, Home::Memory(VecDeque::new()))
+    /// Its length, unless it is fed from a stream.
+    pub fn known_len(&self) -> Option<u64> {
+        if let Blocks::Fed(feed) = &self.blocks { feed.known_len() } else { Some(self.len) }
     }
 
-    /// Appends whole records.
-    pub fn write(&mut self, mut records: &[u8]) -> Result<()> {
-        while let Some(first) = self.footprint.framing.split(records).next() {
-            let taken = self.with_room(first.len())?.push_fitting(records);
-            records = &records[taken..];
+    pub(super) fn is_held(&self) -> bool {
+        matches!(self.blocks, Blocks::Held(_))
+    }
+
+    pub(super) fn is_fed(&self) -> bool {
+        matches!(self.blocks, Blocks::Fed(_))
+    }
+
+    /// Where it is, if it is on disk and none of it has been read.
+    pub fn stored(&self) -> Option<StoredRun> {
+        let Blocks::Spilled(chain) = &self.blocks else { return None };
+        let (len, largest_block, merges) = (self.len, self.largest_block, self.merges);
+        let codec = chain.codec.map(|codec| codec.name().into());
+        Some(StoredRun { len, largest_block, merges, codec, first: chain.next })
+    }
+
+    /// Reads a run on disk to its end, which fails if any of it is damaged.
+    pub fn verify(self, size: Option<usize>, pool: &Pool) -> Result<()> {
+        let Blocks::Spilled(mut chain) = self.blocks else { return Ok(()) };
+        while let Some(block) = chain.next_block()? {
+            block.read(size, pool)?;
         }
         Ok(())
-    }
-
-    fn push(&mut self, block: Batch) -> Result<()> {
-        self.len += block.bytes().len() as u64;
-        self.block = self.block.max(block.capacity());
-        match &mut self.home {
-            Home::Memory(blocks) => blocks.push_back(block),
-            Home::Disk(chain, queue) => Queue::write(*queue, chain.push(block))?,
-        }
-        Ok(())
-    }
-
-    fn pass_on(&mut self) -> Result<()> {
-        self.filling
-            .take()
-            .filter(|block| block.count() > 0)
-            .map_or(Ok(()), |block| self.push(block))
-    }
-
-    pub fn finish(mut self) -> Result<Run<'a>> {
-        self.pass_on()?;
-        let body = match self.home {
-            Home::Memory(blocks) => Body::Held(blocks),
-            Home::Disk(chain, queue) => {
-                let (chain, last) = chain.finish();
-                Queue::write(queue, last)?;
-                Body::Spilled(chain)
-            }
-        };
-        Ok(Run::new(body, self.len, self.block))
     }
 }
 
-impl Target for RunWriter<'_, '_> {
-    #[inline]
-    fn with_room(&mut self, record_len: usize) -> Result<&mut Batch> {
-        if self
-            .filling
-            .as_ref()
-            .is_some_and(|block| block.room() < self.footprint.of_another(record_len))
-        {
-            self.pass_on()?;
+impl StoredRun {
+    pub fn open<'r>(&self, file: &std::sync::Arc<SpillFile>) -> Run<'r> {
+        let Self { len, largest_block, merges, first, .. } = *self;
+        let codec = self.codec.as_ref().and_then(|name| name.parse().ok());
+        let blocks = Blocks::Spilled(ChainReader::new(file.clone(), codec, first, len));
+        Run { len, unshrunk: len, largest_block, merges, blocks }
+    }
+}
+
+/// A block of a run that the merge has come to. Whichever thread first needs its records reads them.
+pub struct LazyBlock {
+    pub fence: Fence,
+    /// The bytes of its records, and of those before them in the run.
+    pub len: usize,
+    pub before: u64,
+    stored: Mutex<Option<StoredBlock>>,
+    block: OnceLock<Block>,
+}
+
+impl LazyBlock {
+    pub(super) fn in_memory(key: &dyn KeyWords, block: Block, before: u64) -> Self {
+        let (fence, len) = (Fence::of(key, &block.records()), block.records().bytes().len());
+        Self { fence, len, before, stored: None.into(), block: block.into() }
+    }
+
+    pub(super) fn on_disk(stored: StoredBlock, before: u64) -> Self {
+        let (fence, len) = (stored.link.fence, stored.link.len as usize);
+        Self { fence, len, before, stored: Some(stored).into(), block: OnceLock::new() }
+    }
+
+    /// The block, whose records have `size`. If it is not in memory yet, it is read into `pool`.
+    pub fn get(&self, size: Option<usize>, pool: &Pool) -> Result<&Block> {
+        if self.block.get().is_none() {
+            let mut stored = lock(&self.stored);
+            if let Some(unread) = &*stored {
+                let _ = self.block.set(unread.read(size, pool)?);
+                stored.take().map(StoredBlock::release).transpose()?;
+            }
         }
-        match &mut self.filling {
-            Some(block) => Ok(block),
-            none => Ok(none.insert(Batch::new(
-                self.pool.take(self.footprint.of(record_len, 1))?,
-                self.footprint,
-            ))),
-        }
+        Ok(self.block.get().expect("a block is either stored or in memory"))
     }
 }

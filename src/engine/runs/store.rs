@@ -1,155 +1,145 @@
-//! The temporary folders: whether they have room, their files, and the threads that write them.
+//! The temporary folders: their spill files, and the threads that write those.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use crossbeam_channel::{Sender, bounded};
 
-use super::spill::{ChainWriter, Compression, LINK, Sealed, SpillFile};
-use super::{Body, Home, Run, RunWriter};
-use crate::engine::Job;
+use super::chain::{ChainWriter, LINK, Sealed, SpillFile};
+use super::writer::Home;
+use super::{Blocks, Compression, Run, RunWriter};
+use crate::engine::Engine;
 use crate::engine::pipeline::spawn;
 use crate::error::{Error, Result};
-use crate::size::Size;
-use crate::storage::{self, Disk, Gate, Pool, limits};
+use crate::storage::{Disk, Gate, Pool, limits};
 
-/// One file takes one write at a time, at about the rate that this many sorters produce.
-const SORTERS_PER_FILE: usize = 4;
-
+/// One file takes one write at a time, at about the rate that this many workers produce.
+const WORKERS_PER_FILE: usize = 4;
 /// Descriptors that runs leave for an input, the output and its folder.
 const SPARE_DESCRIPTORS: usize = 6;
+/// 2^32 over the golden ratio. Its multiples spread evenly, however many of them are taken.
+const GOLDEN: u32 = 0x9e37_79b9;
 
 pub struct Store {
-    pub folders: Vec<PathBuf>,
-    pub codec: Option<Compression>,
+    folders: Vec<PathBuf>,
+    codec: Option<Compression>,
     gate: Arc<Gate>,
     /// Each is created when its turn first comes.
-    files: Vec<OnceLock<SpillFile>>,
+    files: Vec<OnceLock<Arc<SpillFile>>>,
     turn: AtomicUsize,
-    has_warned: AtomicBool,
+    /// Where the runs of the first phase go instead, if they must outlive the process.
+    lasting: Option<Arc<SpillFile>>,
+    stagger: AtomicU32,
+    /// Called with a folder before a file is made in it.
+    on_use: Box<dyn Fn(&Path) -> Result<()> + Send + Sync>,
 }
 
 impl Store {
     pub fn new(
         folders: Vec<PathBuf>,
         codec: Option<Compression>,
-        sorters: usize,
+        workers: usize,
         gate: &Arc<Gate>,
+        on_use: impl Fn(&Path) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
-        let mut each = (sorters / SORTERS_PER_FILE).div_ceil(folders.len()).max(1);
+        let mut each = (workers / WORKERS_PER_FILE).div_ceil(folders.len()).max(1);
         if each > 1 {
-            each = each
-                .min(
-                    limits::spare_descriptors().saturating_sub(SPARE_DESCRIPTORS)
-                        / 2
-                        / folders.len(),
-                )
-                .max(1);
+            let descriptors = limits::spare_descriptors().saturating_sub(SPARE_DESCRIPTORS) / 2;
+            each = each.min(descriptors / folders.len()).max(1);
         }
-        let files = (0..each * folders.len()).map(|_| OnceLock::new()).collect();
-        Self { folders, codec, gate: gate.clone(), files, turn: 0.into(), has_warned: false.into() }
+        Self {
+            files: (0..each * folders.len()).map(|_| OnceLock::new()).collect(),
+            folders,
+            codec,
+            gate: gate.clone(),
+            turn: 0.into(),
+            lasting: None,
+            stagger: 0.into(),
+            on_use: Box::new(on_use),
+        }
+    }
+
+    /// Sends the runs that are made from chunks to `file`.
+    pub fn keep_runs_in(&mut self, file: Arc<SpillFile>) {
+        self.lasting = Some(file);
+    }
+
+    /// How many files the runs are spread over.
+    pub fn file_count(&self) -> usize {
+        self.files.len()
     }
 
     /// The descriptors that it may yet open.
-    pub fn descriptors(&self) -> usize {
+    pub fn unopened_files(&self) -> usize {
         self.files.iter().filter(|file| file.get().is_none()).count()
     }
 
     pub fn bytes_written(&self) -> u64 {
-        self.files.iter().filter_map(OnceLock::get).map(|file| file.written.load(Relaxed)).sum()
+        let files = self.files.iter().filter_map(OnceLock::get).chain(&self.lasting);
+        files.map(|file| file.written.load(Relaxed)).sum()
     }
 
-    fn file(&self, job: &Job, at: usize) -> Result<&SpillFile> {
+    fn file(&self, at: usize) -> Result<&Arc<SpillFile>> {
         if let Some(file) = self.files[at].get() {
             return Ok(file);
         }
         let folder = &self.folders[at % self.folders.len()];
-        self.warn_if_in_memory(job, folder)?;
+        (self.on_use)(folder)?;
         let disk = Disk::temporary(folder, &self.gate)?;
-        Ok(self.files[at].get_or_init(|| SpillFile::new(disk, 0, false)))
-    }
-
-    pub fn warn_if_in_memory(&self, job: &Job, folder: &Path) -> Result<()> {
-        if storage::check_folder(folder)?.is_in_memory && !self.has_warned.swap(true, Relaxed) {
-            job.monitor.warn(format!("{}: runs go to a file system in memory, which --memory does not limit; give -T a folder on disk", folder.display()));
-        }
-        Ok(())
-    }
-
-    /// Every pass appends to the same files, so their length grows even as their space is released.
-    pub fn check_file_size(&self, all_passes: u64, limit: u64) -> Result<()> {
-        if all_passes / self.files.len() as u64 <= limit {
-            return Ok(());
-        }
-        let error = Error::io(
-            &format!("write {} of temporary runs", Size(all_passes)),
-            std::io::ErrorKind::FileTooLarge.into(),
-        );
-        Err(error
-            .in_file(self.folders[0].display())
-            .also("more --memory or more -T folders make smaller files"))
-    }
-
-    /// Whether runs can give their space back while they are merged.
-    pub fn can_release(&self, job: &Job) -> Result<bool> {
-        (0..self.folders.len())
-            .try_fold(true, |all, at| Ok(self.file(job, at)?.disk.release(0..1)? && all))
+        Ok(self.files[at].get_or_init(|| SpillFile::new(disk, false)))
     }
 
     /// Claims the space for runs of `len` bytes in all, of which each has up to `run_len`.
-    pub fn reserve(&self, job: &Job, len: u64, run_len: u64) -> Result<()> {
-        // Files take turns, so each is sure of its share less one run.
-        let share = (len / self.files.len() as u64).saturating_sub(if self.files.len() > 1 {
-            run_len
-        } else {
-            0
-        });
-        (0..self.files.len()).try_for_each(|at| self.file(job, at)?.disk.reserve(share))
+    pub fn reserve(&self, len: u64, run_len: u64) -> Result<()> {
+        // The files take turns, so each is sure of its share less one run.
+        let unsure = if self.files.len() > 1 { run_len } else { 0 };
+        let share = (len / self.files.len() as u64).saturating_sub(unsure);
+        (0..self.files.len()).try_for_each(|at| self.file(at)?.disk.reserve(share))
     }
 
-    /// Gives back what `reserve` claimed, when no run will be written after all.
-    pub fn unreserve(&self) -> Result<()> {
-        self.files.iter().filter_map(OnceLock::get).try_for_each(|file| file.disk.set_len(0))
+    /// How much of `room` the first block of a new run should fill. If all were full, the runs of a
+    /// random input would have their fences at nearly the same keys, and ranges would be uneven.
+    pub(super) fn first_block(&self, room: usize) -> usize {
+        let share = self.stagger.fetch_add(GOLDEN, Relaxed);
+        room - ((room as u64 * u64::from(share)) >> 32) as usize
     }
 
-    /// A writer for a run of about `len` bytes, in the next folder or else in `file`.
-    pub fn writer<'w, 'a>(
-        &'a self,
-        job: &Job,
+    /// A writer for a run of about `len` bytes. Only runs made from chunks come with a `queue`.
+    pub(crate) fn writer<'w>(
+        &self,
+        engine: &'w Engine,
         pool: &'w Pool,
         len: u64,
-        file: Option<&'a SpillFile>,
-        queue: Option<&'w Queue<'a>>,
-    ) -> Result<RunWriter<'w, 'a>> {
-        let file = file.map_or_else(
-            || self.file(job, self.turn.fetch_add(1, Relaxed) % self.files.len()),
-            Ok,
-        )?;
-        let links = (len / (pool.block() as u64 / 4) + 1) * LINK as u64;
-        Ok(RunWriter::new(
-            job,
-            pool,
-            Home::Disk(ChainWriter::new(file, self.codec, len + links), queue),
-        ))
+        queue: Option<&'w Queue>,
+    ) -> Result<RunWriter<'w>> {
+        let file = match self.lasting.as_ref().filter(|_| queue.is_some()) {
+            Some(file) => file,
+            None => self.file(self.turn.fetch_add(1, Relaxed) % self.files.len())?,
+        };
+        let links = (len / (pool.block() as u64 / 2) + 2) * LINK as u64;
+        let lengths = if engine.record_size.is_none() { len / 64 } else { 0 };
+        let chain = ChainWriter::new(file.clone(), self.codec, len + links + lengths);
+        Ok(RunWriter::new(engine, pool, Home::Disk(chain, queue)))
     }
 
     /// Moves a run from memory to disk.
-    pub fn spill<'a>(&'a self, job: &Job, pool: &Pool, run: Run<'a>) -> Result<Run<'a>> {
-        let Body::Held(blocks) = run.body else { return Ok(run) };
-        let mut writer = self.writer(job, pool, run.len, None, None)?;
+    pub(crate) fn spill<'r>(&self, engine: &Engine, pool: &Pool, run: Run<'r>) -> Result<Run<'r>> {
+        let Blocks::Held(blocks) = run.blocks else { return Ok(run) };
+        let mut writer = self.writer(engine, pool, run.len, None)?;
         blocks.into_iter().try_for_each(|block| writer.push(block))?;
-        Ok(writer.finish()?.after_merges(run.merges))
+        Ok(Run { merges: run.merges, ..writer.finish()? })
     }
 
-    /// Runs `task` with writer threads behind a queue of `capacity` blocks, and waits for them.
-    pub fn with_writers<'a, T>(
+    /// Runs `task` with a writer thread for each file, behind a queue of `capacity` blocks of size
+    /// `block`, and waits until all is written.
+    pub(crate) fn with_writers(
         &self,
         capacity: usize,
         block: usize,
-        task: impl FnOnce(&Queue<'a>) -> Result<T>,
-    ) -> Result<T> {
+        task: impl FnOnce(&Queue) -> Result<()>,
+    ) -> Result<()> {
         let failure = Arc::new(OnceLock::new());
         let outcome = thread::scope(|scope| {
             let (blocks, to_write) = bounded::<Sealed>(capacity.saturating_sub(self.files.len()));
@@ -170,17 +160,17 @@ impl Store {
 }
 
 /// The way to the writer threads.
-pub struct Queue<'a> {
-    blocks: Sender<Sealed<'a>>,
+pub struct Queue {
+    blocks: Sender<Sealed>,
     block: usize,
     failure: Arc<OnceLock<Error>>,
 }
 
-impl<'a> Queue<'a> {
+impl Queue {
     /// Queues `block`. An outsize one is written at once, as the queue has no memory for it.
-    pub(super) fn write(queue: Option<&Self>, block: Option<Sealed<'a>>) -> Result<()> {
+    pub(super) fn write(queue: Option<&Self>, block: Option<Sealed>) -> Result<()> {
         let Some(block) = block else { return Ok(()) };
-        match queue.filter(|queue| block.size() <= queue.block) {
+        match queue.filter(|queue| block.capacity() <= queue.block) {
             Some(queue) if queue.failure.get().is_some() => Err(Error::cancelled()),
             Some(queue) => queue.blocks.send(block).map_err(|_| Error::cancelled()),
             None => block.write(),

@@ -8,16 +8,14 @@ mod token;
 
 use std::sync::Arc;
 
-use super::Filter;
-use crate::error::{Error, Result};
-use crate::record::{Field, Layout, Records, Rows};
+use crate::error::Result;
+use crate::record::{Field, Layout, Rows};
 use comparison::Test;
 use parse::Uses;
 
 pub struct Where {
     layout: Arc<Layout>,
     expression: Expression,
-    invalid_is_missing: bool,
     /// The fields that it reads.
     pub fields: Vec<Field>,
     compared_with_text: Option<usize>,
@@ -61,22 +59,12 @@ impl Expression {
 
 impl Where {
     /// Keeps the records that match all of `expressions`.
-    pub fn new(
-        expressions: &[String],
-        layout: &Arc<Layout>,
-        invalid_is_missing: bool,
-    ) -> Result<Self> {
+    pub fn new(expressions: &[String], layout: &Arc<Layout>) -> Result<Self> {
         let mut uses = Uses::default();
         let parsed = expressions.iter().map(|text| parse::parse(text, layout, &mut uses));
         let expression = Expression::All(parsed.collect::<Result<_>>()?);
         let Uses { fields, compared_with_text } = uses;
-        Ok(Self {
-            layout: layout.clone(),
-            expression,
-            invalid_is_missing,
-            fields,
-            compared_with_text,
-        })
+        Ok(Self { layout: layout.clone(), expression, fields, compared_with_text })
     }
 
     /// Narrows the ascending row numbers `kept` to those that match. An invalid field counts as
@@ -98,24 +86,6 @@ impl Where {
 fn remove(ids: &mut Vec<u32>, subset: &[u32]) {
     let mut subset = subset.iter().peekable();
     ids.retain(|id| subset.next_if_eq(&id).is_none());
-}
-
-impl Filter for Where {
-    fn retain(&self, records: &Records, ids: &mut Vec<u32>) -> Result<(), (u32, Error)> {
-        let (mut rows, mut invalid, mut all_kept) = (Rows::new(&self.layout), vec![], vec![]);
-        for batch in ids.chunks(Rows::BATCH) {
-            let mut kept = (0..batch.len() as u32).collect();
-            rows.fill(batch.iter().map(|id| records.get(*id as usize)));
-            self.retain(&mut rows, &mut kept, &mut invalid);
-            if let Some(&(row, index)) = invalid.first().filter(|_| !self.invalid_is_missing) {
-                let error = self.layout.invalid(rows.records()[row as usize], &self.fields[index]);
-                return Err((batch[row as usize], error));
-            }
-            all_kept.extend(kept.iter().map(|row| batch[*row as usize]));
-        }
-        *ids = all_kept;
-        Ok(())
-    }
 }
 
 #[cfg(test)]
@@ -140,11 +110,15 @@ mod tests {
         {
             layout.fields.push(Field { name: name.into(), ..layout.resolve_one(spec)? });
         }
-        let (bytes, mut ids) = (RECORDS.map(|record| *record).concat(), vec![0, 1, 2, 3]);
-        let filter = Where::new(&[expression.into()], &layout.into(), false)?;
-        Filter::retain(&filter, &Records::new(Framing::Fixed(12), &bytes, 4, &[]), &mut ids)
-            .map_err(|(_, error)| error)?;
-        Ok(ids)
+        let layout = Arc::new(layout);
+        let filter = Where::new(&[expression.into()], &layout)?;
+        let (mut rows, mut kept, mut invalid) = (Rows::new(&layout), vec![0, 1, 2, 3], Vec::new());
+        rows.fill(RECORDS.iter().map(|record| &record[..]));
+        filter.retain(&mut rows, &mut kept, &mut invalid);
+        let fault = |(row, field): &(u32, usize)| {
+            layout.invalid(RECORDS[*row as usize], &filter.fields[*field])
+        };
+        invalid.first().map(fault).map_or(Ok(kept), Err)
     }
 
     #[test]

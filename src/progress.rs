@@ -3,6 +3,9 @@
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use crate::error::{Error, Result};
+use crate::message::Audience;
+use crate::options::STRICT;
 use crate::sync::lock;
 
 /// What a job is doing.
@@ -46,6 +49,9 @@ pub type Callback<T> = Option<Arc<dyn Fn(&T) + Send + Sync>>;
 
 #[derive(Default)]
 pub struct Monitor {
+    audience: Audience,
+    /// Whether a warning about the data is an error.
+    is_strict: bool,
     on_progress: Callback<Progress>,
     on_warning: Callback<str>,
     progress: Mutex<Option<Progress>>,
@@ -53,8 +59,15 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(on_progress: Callback<Progress>, on_warning: Callback<str>) -> Self {
-        Self { on_progress, on_warning, ..Self::default() }
+    pub fn new(sort: &crate::Sort) -> Self {
+        let (on_progress, on_warning) = (sort.on_progress.clone(), sort.on_warning.clone());
+        Self {
+            audience: sort.audience,
+            is_strict: sort.strict,
+            on_progress,
+            on_warning,
+            ..Self::default()
+        }
     }
 
     pub fn begin(&self, phase: Phase, total: Option<u64>) {
@@ -85,10 +98,25 @@ impl Monitor {
         }
     }
 
-    pub fn warn(&self, warning: String) {
-        let warning = crate::error::printable(&warning);
-        self.on_warning.iter().for_each(|callback| callback(&warning));
-        lock(&self.warnings).push(warning);
+    /// Passes a warning on, unless it has been given already.
+    pub fn warn(&self, warning: &str) {
+        let warning = self.audience.render(warning);
+        let mut warnings = lock(&self.warnings);
+        if !warnings.contains(&warning) {
+            self.on_warning.iter().for_each(|callback| callback(&warning));
+            warnings.push(warning);
+        }
+    }
+
+    /// Warns of something in the data, which a strict job takes for an error.
+    pub fn doubt(&self, warning: &str) -> Result<()> {
+        if self.is_strict {
+            return Err(
+                Error::data(warning).remedy(format!("leave out {STRICT} to go on regardless"))
+            );
+        }
+        self.warn(warning);
+        Ok(())
     }
 
     pub fn warnings(&self) -> Vec<String> {

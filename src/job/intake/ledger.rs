@@ -1,0 +1,186 @@
+//! What reading has found, put together in input order.
+
+use std::io::Write;
+use std::ops::AddAssign;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Intake, Purpose, Reading};
+use crate::describe::measure::{self, Evidence};
+use crate::error::{Error, Place, Result};
+use crate::options::{HEADER, TRAILER};
+use crate::read::Origin;
+use crate::storage::Destination;
+
+/// Counts of what was read. Checkpoints store them.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub records: u64,
+    /// The records that passed the filter and were not rejected.
+    pub kept: u64,
+    pub empty_lines: u64,
+    pub invalid_fields: u64,
+    #[serde(skip)]
+    pub rejected: u64,
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.records += other.records;
+        self.kept += other.kept;
+        self.empty_lines += other.empty_lines;
+        self.invalid_fields += other.invalid_fields;
+        self.rejected += other.rejected;
+    }
+}
+
+/// A record's place in a chunk: so many records or lines into one of its origins, at some byte.
+#[derive(Clone, Copy, Default)]
+pub struct Spot {
+    pub origin: usize,
+    pub places: u64,
+    pub offset: usize,
+}
+
+/// What a worker found in one chunk.
+#[derive(Default)]
+pub struct Receipt {
+    /// Each origin, with the records or lines that it has.
+    pub(super) origins: Vec<(Origin, u64)>,
+    pub tally: Tally,
+    /// The held records that were made.
+    pub prepared: u64,
+    /// The first bad record, after which nothing was looked at.
+    pub(super) fault: Option<(Spot, Error)>,
+    pub(super) rejects: Vec<u8>,
+    pub(super) evidence: Evidence,
+    /// The first line on which it matters whether columns count bytes or characters.
+    pub(super) doubtful: Option<Spot>,
+    pub(super) order: ChunkOrder,
+}
+
+/// The order of the held records of one chunk.
+#[derive(Default)]
+pub struct ChunkOrder {
+    pub first: Option<(Spot, Vec<u8>)>,
+    pub last: Vec<u8>,
+    pub duplicates: u64,
+    pub disorder: Option<Spot>,
+}
+
+impl Receipt {
+    pub(super) fn new(origins: Vec<Origin>) -> Self {
+        Self { origins: origins.into_iter().map(|origin| (origin, 0)).collect(), ..Self::default() }
+    }
+}
+
+/// How far one reading has been settled.
+#[derive(Default)]
+pub struct Position {
+    /// The number of the next record or line in its file.
+    place: u64,
+    last_record: Option<Vec<u8>>,
+}
+
+/// What all the readings of a job have found so far.
+#[derive(Default)]
+pub struct Ledger<'a> {
+    pub tally: Tally,
+    prepared: u64,
+    pub duplicate_keys: u64,
+    /// The first record that is out of order.
+    pub disorder: Option<Error>,
+    pub evidence: Evidence,
+    /// The error to give if the evidence does not settle the measure of columns.
+    doubt: Option<Error>,
+    pub rejects: Option<Destination<'a>>,
+}
+
+fn out_of_order() -> Error {
+    Error::data("out of order: its key is less than the one before it")
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(rejects: Option<Destination<'a>>) -> Self {
+        Self { rejects, ..Self::default() }
+    }
+
+    pub(super) fn settle(
+        &mut self,
+        reading: &Reading,
+        position: &mut Position,
+        receipt: Receipt,
+    ) -> Result<()> {
+        let Receipt { origins, tally, prepared, fault, rejects, evidence, doubtful, order } =
+            receipt;
+        let mut first_places = Vec::with_capacity(origins.len());
+        for (origin, places) in &origins {
+            first_places.push(origin.first_place.unwrap_or(position.place));
+            position.place = first_places[first_places.len() - 1] + places;
+        }
+        let locate = |error: Error, spot: Spot| {
+            let (origin, framing) =
+                (&origins[spot.origin].0, reading.intake.description.layout.framing);
+            let offset = origin.offset + (spot.offset - origin.bytes.start) as u64;
+            error
+                .in_file(&origin.file)
+                .at(framing.place(first_places[spot.origin] + spot.places, offset))
+        };
+
+        self.evidence.add(evidence);
+        self.doubt = self.doubt.take().or(doubtful.map(|spot| locate(measure::unsettled(), spot)));
+        self.test_measure(false)?;
+
+        if let Some((first_spot, first)) = order.first {
+            let key = reading.intake.held.key();
+            let across =
+                position.last_record.replace(order.last).map(|last| key.compare(&last, &first));
+            self.duplicate_keys +=
+                order.duplicates + u64::from(across.is_some_and(|it| it.is_eq()));
+            let disorder = across.filter(|it| it.is_gt()).map(|_| first_spot).or(order.disorder);
+            match disorder.map(|spot| locate(out_of_order(), spot)) {
+                Some(error) if reading.purpose == Purpose::Merge => {
+                    return Err(
+                        error.remedy("check the keys, or sort the inputs instead of merging them")
+                    );
+                }
+                disorder => self.disorder = self.disorder.take().or(disorder),
+            }
+        }
+        if let Some((spot, error)) = fault {
+            return Err(suggest_header(reading.intake, locate(error, spot)));
+        }
+
+        self.tally += tally;
+        self.prepared += prepared;
+        let written = self.rejects.as_mut().map(|file| file.write_all(&rejects));
+        written.unwrap_or(Ok(())).map_err(|cause| Error::io("write", cause))
+    }
+
+    /// Gives the last word on the measure of columns, and counts the held records.
+    pub fn close(&mut self) -> Result<u64> {
+        self.test_measure(true).map(|()| self.prepared)
+    }
+
+    fn test_measure(&mut self, is_complete: bool) -> Result<()> {
+        let is_supported = self.evidence.supports_the_guess(is_complete);
+        self.doubt.take_if(|_| !is_supported).map_or(Ok(()), Err)
+    }
+}
+
+/// A bad line near the top of a text file is often a title or a heading, and one further down a footer.
+fn suggest_header(intake: &Intake, error: Error) -> Error {
+    const HEADINGS: u64 = 10;
+    let description = &intake.description;
+    let is_text = matches!(description.layout.framing.place(1, 0), Place::Line(_));
+    match error.record().filter(|_| is_text) {
+        Some(line) if line <= description.header as u64 + HEADINGS => {
+            let header = HEADER.with(line);
+            error.also(format!(
+                "if the line is a title or a heading, give {header}; if a footer, {TRAILER}"
+            ))
+        }
+        Some(_) => error.also(format!("if the line is a footer, give {TRAILER}")),
+        None => error,
+    }
+}

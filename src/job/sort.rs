@@ -1,0 +1,128 @@
+//! Sorting.
+
+use std::ops::ControlFlow::{Break, Continue};
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::context::Context;
+use super::intake::{Purpose, Reading};
+use super::outlet::Outlet;
+use super::run::Stage;
+use super::setup::Job;
+use super::{Forecast, Report, Sort, collect};
+use crate::engine::Start;
+use crate::error::Result;
+use crate::options::Verb;
+use crate::read::Inputs;
+use crate::record::{KeyEncoder, Rows, Strings};
+use crate::storage::{Input, Output};
+use crate::sync::lock;
+use crate::{Kernel, Phase};
+
+/// Records compared before a whole input is. Each may cost a seek.
+const ORDER_SAMPLE: u64 = 64;
+
+impl Sort {
+    /// Sorts `inputs`, as one, into `output`.
+    ///
+    /// # Errors
+    /// After any error the inputs are unchanged, an output file is as it was, and no temporary
+    /// file is left.
+    pub fn run<'a>(
+        &self,
+        inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
+        output: impl Into<Output<'a>>,
+    ) -> Result<Report> {
+        Context::new(self, Verb::Sort)?.execute(collect(inputs), output.into())
+    }
+
+    /// Says what [`run`](Self::run) would do, and writes nothing.
+    ///
+    /// # Errors
+    /// Those that `run` finds before it starts.
+    pub fn forecast<'a>(
+        &self,
+        inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
+        output: impl Into<Output<'a>>,
+    ) -> Result<Forecast> {
+        Context::new(self, Verb::Sort)?.foresee(collect(inputs), output.into())
+    }
+}
+
+impl<'s> Stage<'s> {
+    /// A reading of `inputs` that shows as the progress of `phase`, which it begins.
+    pub fn reading<'a>(
+        &self,
+        inputs: Inputs<'a>,
+        purpose: Purpose,
+        phase: Phase,
+    ) -> Reading<'s, 'a> {
+        let Context { monitor, gate, .. } = self.context;
+        monitor.begin(phase, inputs.stored_len());
+        Reading::new(&self.job.intake, inputs, purpose, self.ledger).with_progress(monitor, gate)
+    }
+
+    pub fn sort(&self, inputs: Inputs, outlet: &mut Outlet) -> Result<()> {
+        let reading = self.reading(inputs, Purpose::Sort, Phase::Sorting).with_cutoff(self.cutoff);
+        match self.checkpoint {
+            Some(checkpoint) => self.engine.sort(&checkpoint.resume(self, &reading)?, outlet),
+            None => self.engine.sort(&reading, outlet),
+        }
+    }
+
+    /// Writes the records in their own order. If they were found to be in order, `count` is theirs.
+    pub fn copy(&self, inputs: Inputs, count: Option<u64>, outlet: &mut Outlet) -> Result<()> {
+        self.read_trailer_ahead(&inputs)?;
+        let phase = if self.context.verb == Verb::Show { Phase::Reading } else { Phase::Writing };
+        let (job, mut reading) = (self.job, self.reading(inputs, Purpose::Copy, phase));
+        // If the limit alone drops records, none past it is read, and so none can be at fault.
+        let is_fixed = job.intake.description.layout.framing.size().is_some();
+        if is_fixed && job.intake.filter.is_none() && self.context.sort.rejects.is_none() {
+            reading = reading.stop_after(job.shaping.limit);
+        }
+        self.engine.figures.runs.store(count.is_some().into(), Relaxed);
+        self.engine.copy(&reading, count, outlet)?;
+        if outlet.is_full() { Ok(()) } else { lock(self.ledger).close().map(drop) }
+    }
+}
+
+impl Context<'_> {
+    /// Counts the records if they prove to be in order already.
+    ///
+    /// Finding that out costs a read, so it is tried only if all of them would be spilled and a
+    /// sample of them is in order. The paper's kernel always sorts, as it is run for its counts.
+    pub fn count_if_in_order(&self, job: &Job, inputs: &Inputs) -> Result<Option<u64>> {
+        let spills_all =
+            self.verb == Verb::Sort && job.plan.start == Start::OnDisk && !job.drops_records();
+        let again =
+            inputs.again().filter(|_| spills_all && self.leapfrog.kernel() != Kernel::Paper);
+        let Some(again) = again else { return Ok(None) };
+
+        let key = &job.intake.description.key;
+        let (mut encoder, mut keys, mut last) =
+            (KeyEncoder::new(key), Strings::default(), Vec::new());
+        let ascends = |record: &[u8]| {
+            let mut rows = Rows::new(&key.layout);
+            rows.fill([record].into_iter());
+            encoder.encode(&mut rows, &mut keys, &mut Vec::new());
+            std::mem::replace(&mut last, keys.bytes.clone()) <= last
+        };
+        if !inputs.sample(ORDER_SAMPLE, ascends)? {
+            return Ok(None);
+        }
+
+        let (outcome, mut ledger) = self.only_reading(job, |stage| {
+            let reading = stage.reading(again, Purpose::Check, Phase::Reading);
+            let stop_at_disorder = |()| {
+                Ok(if lock(stage.ledger).disorder.is_some() { Break(()) } else { Continue(()) })
+            };
+            stage.engine.scan(&reading, |_, emit| emit(()), stop_at_disorder)
+        });
+        self.gate.start_over();
+        // The sort itself reports bad data, and may read it in another measure.
+        let is_in_order = match outcome.and_then(|()| ledger.close()) {
+            Err(error) if error.kind() != crate::ErrorKind::Data => return Err(error),
+            outcome => outcome.is_ok() && ledger.disorder.is_none(),
+        };
+        Ok(is_in_order.then_some(ledger.tally.kept))
+    }
+}

@@ -1,0 +1,82 @@
+//! Warns of what a finished job passed over or changed.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::context::Context;
+use super::intake::Tally;
+use super::setup::Job;
+use crate::error::Result;
+use crate::options::{RAW_TEXT, REJECTS};
+use crate::size::Count;
+use crate::write::Form;
+
+pub fn about_input(context: &Context, tally: Tally) -> Result<()> {
+    let monitor = &context.monitor;
+    if tally.empty_lines > 0 {
+        monitor.doubt(&format!("left out {}", Count(tally.empty_lines, "empty line")))?;
+    }
+    if tally.invalid_fields > 0 {
+        monitor.doubt(&format!(
+            "treated {} as missing",
+            Count(tally.invalid_fields, "invalid field")
+        ))?;
+    }
+    if let Some(file) = context.sort.rejects.as_ref().filter(|_| tally.rejected > 0) {
+        let count = Count(tally.rejected, "record");
+        monitor.warn(&format!("{}: {REJECTS} took {count} with an invalid field", file.display()));
+    }
+    Ok(())
+}
+
+/// `is_recounted` says that no file of the output has as many records as the first input had.
+pub fn about_output(
+    context: &Context,
+    job: &Job,
+    records_in: u64,
+    is_recounted: bool,
+) -> Result<()> {
+    let (monitor, style) = (&context.monitor, &job.style);
+    if let Some(cells @ 1..) = style.guarded_cells.as_ref().map(|cells| cells.load(Relaxed)) {
+        let cells = Count(cells, "text cell");
+        monitor.doubt(&format!("put ' before {cells} that a spreadsheet would run as a formula; {RAW_TEXT} turns that off"))?;
+    }
+    if is_recounted && matches!(style.form, Form::Records(_)) {
+        let (description, change) =
+            (&job.intake.description, "is kept as it was, but the number of records has changed");
+        if description.trailer > 0 {
+            monitor.doubt(&format!("the trailer {change}, so a count in it is now stale"))?;
+        }
+        let header = &style.surround.header;
+        let as_text =
+            description.layout.encoding.with_ascii(header, |text| has_number(text, records_in));
+        if description.header > 0
+            && (as_text
+                || description.layout.framing.size().is_some() && has_integer(header, records_in))
+        {
+            monitor.doubt(&format!(
+                "the header {change}, so the count of {records_in} in it is now stale"
+            ))?;
+        }
+    }
+    Ok(())
+}
+
+/// Whether `text` has `number` in decimal digits. A digit or two at the end of a word, as in
+/// `price2`, is part of a name.
+fn has_number(text: &[u8], number: u64) -> bool {
+    let words = text.split(|byte| !byte.is_ascii_alphanumeric() && *byte != b'_');
+    words.into_iter().any(|word| {
+        let mut numbers = word
+            .split(|byte| !byte.is_ascii_digit())
+            .filter(|it| it.len() > 2 || it.len() == word.len());
+        numbers
+            .any(|digits| str::from_utf8(digits).is_ok_and(|digits| digits.parse() == Ok(number)))
+    })
+}
+
+/// Whether `bytes` have `number` as an integer of 32 or 64 bits, in either byte order.
+fn has_integer(bytes: &[u8], number: u64) -> bool {
+    let width = if u32::try_from(number).is_ok() { 4 } else { 8 };
+    let (little, big) = (number.to_le_bytes(), number.to_be_bytes());
+    bytes.windows(width).any(|window| window == &little[..width] || window == &big[8 - width..])
+}
