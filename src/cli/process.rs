@@ -2,7 +2,6 @@
 //! the allocator.
 
 use crate::storage::platform;
-#[allow(unused_imports)]
 pub use crate::storage::platform::{end_by_broken_pipe, expand_wildcards};
 use crate::{Cancel, Error, Result};
 

@@ -2,24 +2,33 @@
 //! is untouched, the output is the old file or the whole new one, and nothing is left behind.
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::{env, fs, io};
 
 use crate::storage::Faults;
-use crate::{Cancel, Compression, ErrorKind, Pattern, Phase, Report, Result, Sort};
+use crate::{Compression, ErrorKind, Pattern, Report, Result, Sort};
 
+/// The names and contents of the files in a folder. A folder in it counts as an empty file.
 type Files = BTreeMap<String, Vec<u8>>;
 
 fn files_in(folder: &Path) -> Files {
-    let paths = fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .filter(|path| path.is_file());
-    paths
-        .map(|path| (path.file_name().unwrap().to_str().unwrap().into(), fs::read(&path).unwrap()))
+    let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap());
+    let contents = |path: &Path| if path.is_dir() { Vec::new() } else { fs::read(path).unwrap() };
+    entries
+        .map(|entry| (entry.file_name().into_string().unwrap(), contents(&entry.path())))
         .collect()
+}
+
+/// A folder with `files` in it. It lies beside the test program, since `/tmp` may be in memory,
+/// where there is no direct I/O.
+fn folder_with(files: &Files) -> tempfile::TempDir {
+    let folder = tempfile::tempdir_in(env::current_exe().unwrap().parent().unwrap()).unwrap();
+    for (name, contents) in files {
+        fs::write(folder.path().join(name), contents).unwrap();
+    }
+    folder
 }
 
 fn bytes(keys: &[u64]) -> Vec<u8> {
@@ -36,57 +45,6 @@ fn before_and_after(count: u64) -> (Files, Files) {
     (before, after)
 }
 
-/// Runs `job` with each operation failing in turn. `is_allowed` judges the files after a failure.
-fn fail_each_operation(
-    sort: Sort,
-    before: &Files,
-    after: &Files,
-    is_allowed: impl Fn(&Files) -> bool,
-    job: impl Fn(&Sort, &Path) -> Result<Report>,
-) -> Report {
-    let mut last = None;
-    for plain_file_system in [false, true] {
-        for operation in 0.. {
-            let folder = tempfile::tempdir().unwrap();
-            before.iter().for_each(|(name, contents)| {
-                fs::write(folder.path().join(name), contents).unwrap()
-            });
-            let mut sort = sort.clone().temp_dir(folder.path());
-            sort.faults = Arc::new(Faults {
-                fail_at: Some(operation),
-                plain_file_system,
-                ..Faults::default()
-            });
-
-            let outcome = job(&sort, folder.path());
-            let files = files_in(folder.path());
-            match outcome {
-                Err(error) => {
-                    assert!(
-                        error.kind() == ErrorKind::Io && error.file().is_some(),
-                        "operation {operation}: {error}"
-                    );
-                    assert!(
-                        files == *before || files == *after || is_allowed(&files),
-                        "operation {operation}: {error}: {:?}",
-                        files.keys()
-                    );
-                }
-                Ok(report) => {
-                    assert!(
-                        sort.faults.operations.load(Relaxed) <= operation,
-                        "the failure of operation {operation} went unnoticed"
-                    );
-                    assert!(files == *after && operation > 10);
-                    last = Some(report);
-                    break;
-                }
-            }
-        }
-    }
-    last.unwrap()
-}
-
 fn tight() -> Sort {
     Sort::new().memory(64 << 10).threads(2).fan_in(2)
 }
@@ -95,38 +53,128 @@ fn in_to_out(sort: &Sort, folder: &Path) -> Result<Report> {
     sort.run([folder.join("in")], folder.join("out"))
 }
 
+/// A job, and the files in its folder before and after it.
+struct Case<'a> {
+    sort: Sort,
+    before: Files,
+    after: Files,
+    job: &'a dyn Fn(&Sort, &Path) -> Result<Report>,
+    /// How operations fail, if not by an error of the device.
+    error: Option<io::ErrorKind>,
+    /// Is called after each failure. It may remove what the job is allowed to leave behind.
+    after_failure: &'a dyn Fn(&Path),
+}
+
+impl Case<'_> {
+    /// A sort of `count` keys from `in` to `out`.
+    fn of(sort: Sort, count: u64) -> Self {
+        let (before, after) = before_and_after(count);
+        Self { sort, before, after, job: &in_to_out, error: None, after_failure: &|_| () }
+    }
+
+    /// Runs the job with each operation failing in turn, and checks the promise each time. Returns
+    /// the report and the log of the run in which nothing failed.
+    fn fail_each_operation(&self) -> (Report, Vec<String>) {
+        let until_none_fails = |plain_file_system| {
+            let faults = |fail_at| Faults {
+                fail_at: Some(fail_at),
+                error: self.error,
+                plain_file_system,
+                ..Faults::default()
+            };
+            (0..).find_map(|fail_at| self.run_with(faults(fail_at))).unwrap()
+        };
+        until_none_fails(true);
+        until_none_fails(false)
+    }
+
+    /// Runs the job once. `None` if it got as far as the operation that was to fail.
+    fn run_with(&self, faults: Faults) -> Option<(Report, Vec<String>)> {
+        let (folder, faults) = (folder_with(&self.before), Arc::new(faults));
+        let mut sort = self.sort.clone().temp_dir(folder.path());
+        sort.faults = faults.clone();
+        let outcome = (self.job)(&sort, folder.path());
+        let operation = faults.fail_at.unwrap();
+        let has_failed = faults.operations.load(Relaxed) > operation;
+
+        let error = match outcome {
+            Ok(report) => {
+                assert!(files_in(folder.path()) == self.after, "operation {operation}");
+                // A few operations can do without space or permission. None survives a bad device.
+                assert!(
+                    !has_failed || self.error.is_some(),
+                    "operation {operation} went unnoticed"
+                );
+                assert!(has_failed || operation > 10, "the job bypasses the gate");
+                return (!has_failed).then(|| (report, faults.log.lock().unwrap().clone()));
+            }
+            Err(error) => error,
+        };
+        let context = format!("operation {operation}: {error}");
+        assert!(has_failed && self.error != Some(io::ErrorKind::Interrupted), "{context}");
+        assert!(error.kind() == ErrorKind::Io && error.file().is_some(), "{context}");
+        (self.after_failure)(folder.path());
+        // Only the flush of the folder comes after the output has appeared.
+        let expected =
+            if context.contains("flush this folder") { &self.after } else { &self.before };
+        let files = files_in(folder.path());
+        assert!(files == *expected, "{context}: {:?}", files.keys());
+        None
+    }
+}
+
+/// Checks that `log` has the `steps` in this order, with any others between them.
+fn assert_steps(log: &[String], steps: &[&str]) {
+    let mut rest = log.iter();
+    for step in steps {
+        assert!(rest.any(|done| done == step), "no {step} in its place in {log:?}");
+    }
+}
+
 #[test]
 fn a_sort_of_an_input_in_order() {
-    let (mut before, after) = before_and_after(9000);
-    before.insert("in".into(), after["out"].clone());
-    let after = Files::from(["in", "out"].map(|name| (name.into(), after["out"].clone())));
-    assert_eq!(fail_each_operation(tight(), &before, &after, |_| false, in_to_out).temp_bytes, 0);
+    let mut case = Case::of(tight(), 9000);
+    for files in [&mut case.before, &mut case.after] {
+        files.insert("in".into(), before_and_after(9000).1["out"].clone());
+    }
+    assert_eq!(case.fail_each_operation().0.temp_bytes, 0);
 }
 
 #[test]
 fn a_sort_in_several_passes() {
-    let (before, after) = before_and_after(9000);
-    let report = fail_each_operation(
-        tight().compress_temp(Compression::Lz4),
-        &before,
-        &after,
-        |_| false,
-        in_to_out,
-    );
+    let (report, log) = Case::of(tight(), 9000).fail_each_operation();
+    assert!(report.merge_passes > 1);
+    assert_steps(&log, &["flush the output", "close the output", "publish the output"]);
+    if cfg!(target_os = "linux") {
+        assert_steps(&log, &["write temporary runs", "release temporary runs", "write the output"]);
+    }
+}
+
+#[test]
+fn a_sort_with_compressed_runs_and_no_flush() {
+    let sort = tight().compress_temp(Compression::Lz4).no_sync();
+    let (report, log) = Case::of(sort, 9000).fail_each_operation();
     assert!(report.merge_passes > 1 && report.temp_bytes > 0);
-    assert!(fail_each_operation(tight(), &before, &after, |_| false, in_to_out).merge_passes > 1);
+    assert_steps(&log, &["close the output", "publish the output"]);
+    assert!(!log.iter().any(|step| step.starts_with("flush")), "{log:?}");
+}
+
+#[test]
+fn a_full_disk_a_refused_access_and_an_interruption() {
+    use io::ErrorKind::{Interrupted, PermissionDenied, StorageFull};
+    for error in [StorageFull, PermissionDenied, Interrupted] {
+        let case = Case { error: Some(error), ..Case::of(tight(), 9000) };
+        assert!(case.fail_each_operation().0.temp_bytes > 0);
+    }
 }
 
 #[test]
 fn a_sort_with_direct_writes() {
-    let (before, after) = before_and_after(140_000);
-    fail_each_operation(
-        Sort::new().memory(10 << 20).threads(2),
-        &before,
-        &after,
-        |_| false,
-        in_to_out,
-    );
+    let (_, log) = Case::of(Sort::new().memory(10 << 20).threads(2), 140_000).fail_each_operation();
+    if cfg!(target_os = "linux") {
+        let start = log.iter().position(|step| step == "start direct writes to the output");
+        assert_eq!(log[start.expect("direct I/O is used") + 1], "write the output", "{log:?}");
+    }
 }
 
 #[test]
@@ -135,70 +183,58 @@ fn a_merge_onto_one_of_its_inputs() {
     let before = Files::from(["a", "b", "c"].map(|name| (name.into(), keys.clone())));
     let mut after = before.clone();
     after.insert("a".into(), bytes(&(0..4500).map(|at| at / 3).collect::<Vec<u64>>()));
+    let job = &|sort: &Sort, folder: &Path| {
+        sort.merge(["a", "b", "c"].map(|name| folder.join(name)), folder.join("a"))
+    };
     let sort = tight().schema(crate::Schema::new().value_type("u64"));
-    fail_each_operation(
-        sort,
-        &before,
-        &after,
-        |_| false,
-        |sort, folder| sort.merge(["a", "b", "c"].map(|name| folder.join(name)), folder.join("a")),
-    );
+    Case { before, after, job, ..Case::of(sort, 0) }.fail_each_operation();
 }
 
 #[test]
-fn a_split_that_fails_to_appear_lacks_its_first_part() {
-    let input = ("in".to_owned(), bytes(&[3, 1, 2]));
+fn a_split_leaves_all_the_old_parts_or_all_the_new() {
     let parts = |keys: &[u64]| {
-        (0..)
-            .zip(keys)
-            .map(|(at, key)| (format!("p{at:05}"), bytes(&[*key])))
-            .chain([input.clone()])
-            .collect::<Files>()
+        let parts = (0..).zip(keys).map(|(at, key)| (format!("p{at:05}"), bytes(&[*key])));
+        parts.chain([("in".into(), bytes(&[3, 1, 2]))]).collect()
     };
-    let is_plainly_unfinished = |files: &Files| {
-        !files.contains_key("p00000") && files.keys().all(|name| !name.starts_with('.'))
+    let (before, after) = (parts(&[9; 5]), parts(&[1, 2, 3]));
+    let job = &|sort: &Sort, folder: &Path| sort.run([folder.join("in")], folder.join("p{}"));
+    Case { before, after, job, ..Case::of(tight().split(8), 0) }.fail_each_operation();
+}
+
+#[test]
+fn statistics_appear_with_the_output_or_not_at_all() {
+    let job = &|sort: &Sort, folder: &Path| {
+        let stats = folder.join("stats");
+        let outcome = in_to_out(&sort.clone().stats(&stats), folder);
+        let is_new = fs::read(folder.join("out")).unwrap() != b"old";
+        assert_eq!(fs::remove_file(stats).is_ok(), is_new, "{outcome:?}");
+        outcome
     };
-    let split = |sort: &Sort, folder: &Path| sort.run([folder.join("in")], folder.join("p{}"));
-    fail_each_operation(
-        tight().split(8),
-        &parts(&[9; 5]),
-        &parts(&[1, 2, 3]),
-        is_plainly_unfinished,
-        split,
-    );
+    let (_, log) = Case { job, ..Case::of(tight(), 10) }.fail_each_operation();
+    assert_eq!(log.iter().filter(|step| *step == "publish the output").count(), 2);
 }
 
 #[test]
 fn a_checkpoint_is_usable_after_any_failure() {
-    let (before, after) = before_and_after(6000);
-    fail_each_operation(
-        tight(),
-        &before,
-        &after,
-        |_| false,
-        |sort, folder| {
-            let mut sort = sort.clone().resume(folder.join("work"));
-            in_to_out(&sort, folder).inspect_err(|_| {
-                sort.faults = Arc::default();
-                in_to_out(&sort, folder).unwrap();
-                assert!(files_in(folder) == after && files_in(&folder.join("work")).is_empty());
-            })
-        },
-    );
-}
-
-#[test]
-fn cancelling_removes_a_named_draft_at_once() {
-    let (folder, cancel) = (tempfile::tempdir().unwrap(), Cancel::new());
-    fs::write(folder.path().join("in"), bytes(&[2, 1])).unwrap();
-    let path = folder.path().to_owned();
-    let mut sort = Sort::new().cancel_with(&cancel).on_progress(move |progress| {
-        if progress.phase == Phase::Sorting && progress.done == 0 {
-            assert_eq!(files_in(&path).len(), 2);
-            cancel.cancel();
-            assert_eq!(files_in(&path).len(), 1);
-        }
-    });
-    sort.faults = Arc::new(Faults { plain_file_system: true, ..Faults::default() });
-    assert_eq!(in_to_out(&sort, folder.path()).unwrap_err().kind(), ErrorKind::Cancelled);
+    let resume = |sort: &Sort, folder: &Path| {
+        let outcome = in_to_out(&sort.clone().resume(folder.join("work")), folder);
+        // This fails unless the folder is empty, as it must be after a success.
+        let _ = fs::remove_dir(folder.join("work"));
+        outcome
+    };
+    let (case, most_reused) = (Case::of(tight(), 6000), AtomicU64::new(0));
+    let finish_elsewhere = |folder: &Path| {
+        // The work is finished in another folder, so that the output stays as the failure left it.
+        let (input, work) = (folder.join("in"), folder.join("work"));
+        let other = folder_with(&Files::new());
+        let report = tight().resume(&work).run([input], other.path().join("out")).unwrap();
+        assert!(files_in(other.path())["out"] == case.after["out"]);
+        fs::remove_dir(work).unwrap();
+        most_reused.fetch_max(report.runs_reused.unwrap(), Relaxed);
+    };
+    let resumed =
+        Case { job: &resume, after_failure: &finish_elsewhere, ..Case::of(tight(), 6000) };
+    let (report, _) = resumed.fail_each_operation();
+    assert!(report.runs > 1);
+    assert_eq!(most_reused.into_inner(), report.runs, "a late failure loses no run");
 }

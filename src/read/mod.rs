@@ -85,7 +85,7 @@ impl<'a> Inputs<'a> {
             let mut reader =
                 stream.map(|stream| Reader::new(stream, description.clone())).transpose()?;
             let id = match &reader {
-                None if input.is_stdin() => input.open(&options.gate, 1)?.id,
+                None if input.is_stdin() => input.open(&options.gate)?.id,
                 _ => reader.as_ref().and_then(|reader| reader.stream.id),
             };
             if let Some(reader) = reader.as_mut().filter(|_| is_first) {

@@ -27,7 +27,7 @@ impl Inputs<'_> {
                 framing.size().map_or((WINDOW, 2), |size| (size as u64, size as u64));
             let window = window.min(*len);
             let count = (count / self.facts.len() as u64).max(2).min(len / window.max(1));
-            let mut source = input.open(&self.options.gate, 1)?;
+            let mut source = input.open(&self.options.gate)?;
             if source.id != facts.id {
                 return Err(storage::changed().in_file(&facts.name));
             }

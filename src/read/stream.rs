@@ -48,7 +48,7 @@ impl<'a> Stream<'a> {
         options: &StreamOptions,
         counts_progress: bool,
     ) -> Result<Self> {
-        let mut source = input.open(&options.gate, 1)?;
+        let mut source = input.open(&options.gate)?;
         source.counts_progress = counts_progress;
         let (name, id, stored_len) = (Arc::from(input.name()), source.id, source.remaining());
         let (codec, _) = Codec::of(&name);

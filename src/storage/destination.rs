@@ -36,7 +36,6 @@ impl<'a> Destination<'a> {
     }
 
     /// Writes the bytes `range` of `buffer`. A file takes the buffer over, to spare a copy.
-    #[allow(dead_code)]
     pub fn write_buffer(&mut self, buffer: Buffer, range: Range<usize>) -> Result<()> {
         let Open::Staged(staged) = &mut self.open else {
             return self.write_all(&buffer[range]).map_err(|cause| Error::io("write", cause));
@@ -52,11 +51,6 @@ impl<'a> Destination<'a> {
         let Open::Staged(staged) = &mut self.open else { unreachable!("only files are rewritten") };
         staged.appender().finish()?;
         staged.appender().disk.write_at(bytes, 0)
-    }
-
-    /// Gives the output up. What is written later goes nowhere.
-    pub fn abandon(&mut self) {
-        self.take();
     }
 
     fn take(&mut self) -> Open<'a> {

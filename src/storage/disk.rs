@@ -4,7 +4,7 @@ use std::fs::{File, TryLockError};
 use std::io::{self, IoSlice};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Gate;
 use super::platform::{self, Access, Audience};
@@ -23,6 +23,17 @@ pub struct Disk {
     role: &'static str,
     /// Writing past the limit would raise SIGXFSZ, so it is refused beforehand.
     size_limit: u64,
+    lock: OnceLock<Lock>,
+}
+
+/// Unlocks a file when dropped. Closing it would not be enough: a child process that another thread
+/// is just starting has a copy of the descriptor, and would keep the lock for a moment longer.
+struct Lock(File);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
 }
 
 impl Disk {
@@ -33,6 +44,7 @@ impl Disk {
             name: name.display().to_string(),
             role,
             size_limit: platform::file_size_limit(),
+            lock: OnceLock::new(),
         }
     }
 
@@ -97,7 +109,11 @@ impl Disk {
     /// Takes the file's lock until it is closed. False if another has it, or has removed the file.
     pub fn try_lock(&self) -> Result<bool> {
         self.run("lock", |file| match file.try_lock() {
-            Ok(()) => Ok(platform::status(file)?.links > 0),
+            Ok(()) => {
+                let copy = file.try_clone()?;
+                self.lock.get_or_init(|| Lock(copy));
+                Ok(platform::status(file)?.links > 0)
+            }
             Err(TryLockError::WouldBlock) => Ok(false),
             Err(TryLockError::Error(cause)) => Err(cause),
         })
@@ -122,7 +138,6 @@ impl Disk {
     }
 
     /// Writes `parts` one after another from `offset`, in as few calls as the system allows.
-    #[allow(dead_code)]
     pub fn write_vectored_at(&self, parts: &[&[u8]], mut offset: u64) -> Result<()> {
         self.check_size("write", offset + parts.iter().map(|part| part.len() as u64).sum::<u64>())?;
         let mut slices: Vec<_> =
@@ -152,7 +167,6 @@ impl Disk {
 
     /// Turns direct I/O on or off, where the file system has it. While it is on, the address, the
     /// length and the offset of every write must be multiples of the page size.
-    #[allow(dead_code)]
     pub fn bypass_cache(&self, on: bool) -> Result<()> {
         let verb = if on { "start direct writes to" } else { "end direct writes to" };
         self.run_optional(verb, |file| platform::bypass_cache(file, on)).map(drop)
@@ -195,7 +209,8 @@ impl Disk {
 
     /// Closes the file. NFS and FUSE may report a lost write only now.
     pub fn close(self) -> Result<()> {
-        let Self { file, gate, name, role, .. } = self;
+        let Self { file, gate, name, role, lock, .. } = self;
+        drop(lock);
         let mut file = Some(file);
         // An interrupted `close` has closed the file all the same, so it is not repeated.
         let closed = gate.pass(|| file.take().map_or(Ok(()), platform::close));

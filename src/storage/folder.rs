@@ -40,7 +40,6 @@ pub fn check_folder(folder: &Path) -> Result<FileSystem> {
 
 /// Whether [`Disk::release`] can be relied on to give space back in `folder`, even space that was
 /// reserved in one piece. It is tried on a small temporary file, which leaves no trace.
-#[allow(dead_code)]
 pub fn releases_space(folder: &Path, gate: &Arc<Gate>) -> Result<bool> {
     let try_a_hole = || {
         let disk = Disk::temporary(folder, gate)?;

@@ -72,7 +72,6 @@ impl<'a> Input<'a> {
     }
 
     /// All of a regular file that is open, wherever its position stands. Errors call it `name`.
-    #[allow(dead_code)]
     pub(crate) fn open_file(name: impl Into<String>, file: Arc<File>) -> Self {
         Self { name: name.into(), origin: Origin::Open(file) }
     }
@@ -113,7 +112,7 @@ impl<'a> Input<'a> {
     }
 
     /// Starts reading.
-    pub(crate) fn open(&mut self, gate: &Arc<Gate>, _lanes: usize) -> Result<Source<'a>> {
+    pub(crate) fn open(&mut self, gate: &Arc<Gate>) -> Result<Source<'a>> {
         let name = &self.name;
         let source = match &mut self.origin {
             Origin::Path(path, _) if path.is_dir() => {

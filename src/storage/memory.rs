@@ -24,7 +24,7 @@ fn map(len: usize) -> Result<MmapRaw> {
     let map = MmapMut::map_anon(len.max(1))
         .map_err(|cause| Error::io(&format!("map {} of memory", Size(len as u64)), cause))?;
     if len >= HUGE_FROM {
-        super::system::ask_for_huge_pages(&map);
+        super::platform::ask_for_huge_pages(&map);
     }
     Ok(map.into())
 }

@@ -24,16 +24,13 @@ mod tests;
 pub use destination::Destination;
 pub use disk::Disk;
 use folder::folder_of;
-pub use folder::{FileSystem, check_folder, flush_folder};
+pub use folder::{FileSystem, check_folder, flush_folder, releases_space};
 #[cfg(test)]
 pub use gate::Faults;
 pub use gate::{Cancel, Gate};
 pub use input::{FileId, Input, read_small};
 pub use memory::{Buffer, PAGE, Pool};
-pub use output::{Identity, Output, Target, WriteOptions};
-use platform as system;
-pub use publish::publish;
-pub use source::{Source, changed};
+pub use output::{Identity, Output, Target, WriteOptions, stdout_is_a_file};
+pub use publish::{publish, publish_with};
+pub use source::{Extent, Source, changed};
 pub use staged::Staged;
-#[allow(unused_imports)]
-pub use {folder::releases_space, output::stdout_is_a_file, publish::publish_with, source::Extent};

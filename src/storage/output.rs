@@ -110,13 +110,6 @@ pub enum Identity {
     New((u64, u64), OsString),
 }
 
-impl Identity {
-    #[cfg(unix)]
-    pub fn of(metadata: &fs::Metadata) -> Option<Self> {
-        Status::from(metadata.clone()).inode.map(Self::Existing)
-    }
-}
-
 enum Kind<'a> {
     /// A regular file at the end of any symbolic links, and what is there now.
     File(PathBuf, Option<Status>),
@@ -220,7 +213,6 @@ impl<'a> Target<'a> {
 
     /// Refuses to replace a file, whether it exists now or appears before the output is published.
     /// A stream is not replaced, so it is accepted.
-    #[allow(dead_code)]
     pub fn refuse_existing(self) -> Result<Self> {
         match self.kind {
             Kind::File(_, Some(_)) => Err(exists_already().in_file(&self.name)),
@@ -254,7 +246,6 @@ impl<'a> Target<'a> {
 }
 
 /// Whether the standard output of the process has been redirected to a regular file.
-#[allow(dead_code)]
 pub fn stdout_is_a_file() -> bool {
     let status = platform::standard_output().and_then(|file| platform::status(&file));
     status.is_ok_and(|status| status.kind == FileKind::Regular)

@@ -88,7 +88,6 @@ impl<'a> Source<'a> {
 
     /// Passes over the next `len` bytes of a regular file, or as many as are left, so that another
     /// thread can read them later. `None` for a stream.
-    #[allow(dead_code)]
     pub fn take_extent(&mut self, len: u64) -> Option<Extent> {
         let Opened::Regular(file, unread) = &mut self.opened else { return None };
         let start = unread.start;
@@ -105,7 +104,6 @@ impl<'a> Source<'a> {
 }
 
 /// A stretch of a regular input file, which any thread can read.
-#[allow(dead_code)]
 pub struct Extent {
     file: Arc<File>,
     range: Range<u64>,
@@ -115,7 +113,6 @@ pub struct Extent {
     gate: Arc<Gate>,
 }
 
-#[allow(dead_code)]
 impl Extent {
     pub fn len(&self) -> u64 {
         self.range.end - self.range.start
@@ -124,12 +121,6 @@ impl Extent {
     /// Hints that the extent will soon be read, so that the system can start to fetch it.
     pub fn announce(&self) {
         platform::expect_read(&self.file, self.range.clone());
-    }
-
-    /// Fills `bytes`, which must be as long as the extent.
-    pub fn read_into(&self, bytes: &mut [u8]) -> Result<()> {
-        assert_eq!(bytes.len() as u64, self.len(), "an extent is read whole");
-        self.read_part(0, bytes)
     }
 
     /// Fills `bytes` with the part of the extent that starts `from` bytes into it.

@@ -158,6 +158,17 @@ fn cancelling_removes_a_draft_at_once() {
 }
 
 #[test]
+fn a_lock_ends_with_its_disk_though_the_descriptor_has_a_copy() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || Disk::lasting(&folder.path().join("list"), &Arc::default()).unwrap();
+    let (first, second) = (open(), open());
+    assert!(first.try_lock().unwrap() && !second.try_lock().unwrap());
+    let _as_in_a_child_process = first.file.try_clone().unwrap();
+    drop(first);
+    assert!(second.try_lock().unwrap());
+}
+
+#[test]
 fn a_vectored_write_takes_more_parts_than_one_call_does() {
     let folder = tempfile::tempdir().unwrap();
     let disk = Disk::temporary(folder.path(), &Arc::default()).unwrap();
@@ -172,7 +183,7 @@ fn a_vectored_write_takes_more_parts_than_one_call_does() {
 fn extents_are_read_in_any_order_until_the_file_changes() {
     let (folder, gate) = (plant(&tree(&[("in", "0123456789")])), Arc::<Gate>::default());
     let path = folder.path().join("in");
-    let mut source = Input::path(&path).open(&gate, 1).unwrap();
+    let mut source = Input::path(&path).open(&gate).unwrap();
     source.counts_progress = true;
     source.read_exact(&mut [0]).unwrap();
     let [first, last] = [5, 99].map(|len| source.take_extent(len).unwrap());

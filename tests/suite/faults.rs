@@ -1,7 +1,7 @@
 //! Signals, limits and odd outputs. Failures of single operations are tested inside the crate.
 
 use std::fs;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Stdio};
@@ -67,49 +67,12 @@ fn process_1_exits_with_the_number_of_the_signal() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
-fn a_kill_leaves_the_old_output_and_nothing_else() {
-    let sandbox = Sandbox::new().with("out", "old");
-    let mut child = start(&sandbox, "exec extsort -S 64K - out");
-    child.stdin.as_ref().unwrap().write_all(&numbers(300_000).0).unwrap();
-    child.kill().unwrap();
-    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGKILL));
-    assert_eq!((sandbox.list("."), sandbox.read("out")), (vec!["out".into()], b"old".into()));
-}
-
-#[test]
 fn an_ignored_signal_stays_ignored() {
     let ((input, expected), sandbox) = (numbers(300_000), Sandbox::new());
-    let mut child =
-        sandbox.shell("trap '' HUP; exec extsort - out").stdin(Stdio::piped()).spawn().unwrap();
+    let mut child = start(&sandbox, "trap '' HUP; exec extsort - out");
     child.stdin.as_ref().unwrap().write_all(&input).unwrap();
     sandbox.run(&format!("kill -HUP {}", child.id()));
     assert!(child.wait().unwrap().success() && sandbox.read("out") == expected);
-}
-
-#[test]
-fn an_error_ends_the_job_while_its_input_pipe_stays_open() {
-    let sandbox = Sandbox::new();
-    let mut child = sandbox
-        .shell("exec extsort -S 64K -R 1 --key 0:num1 - out")
-        .stdin(Stdio::piped())
-        .stderr(Stdio::null())
-        .spawn()
-        .unwrap();
-    let mut pipe = child.stdin.take().unwrap();
-    pipe.write_all(&[b"x", &[b'1'; 500][..]].concat()).unwrap();
-    assert_eq!(child.wait().unwrap().code(), Some(2));
-}
-
-#[test]
-fn a_closed_pipe_ends_the_process_silently_by_sigpipe() {
-    let (input, expected) = numbers(500_000);
-    let sandbox = Sandbox::new().with("in", input);
-    let (mut child, mut first) = (start(&sandbox, "exec extsort -S 1M in -"), [0; 8]);
-    child.stdout.take().unwrap().read_exact(&mut first).unwrap();
-    let output = child.wait_with_output().unwrap();
-    assert_eq!(first, expected[..8]);
-    assert_eq!((output.status.signal(), &*text(&output.stderr)), (Some(libc::SIGPIPE), ""));
 }
 
 #[test]
@@ -132,17 +95,24 @@ fn a_full_device_or_a_size_limit_is_one_clear_line() {
 
 #[test]
 fn sixteen_descriptors_serve_a_thousand_inputs_runs_and_parts() {
-    let (sandbox, (_, expected)) = (Sandbox::new(), numbers(100_000));
+    // Each input is in order, for the merge, and holds every thousandth record.
+    let record = |key: u32| [&key.to_be_bytes()[..], &[key as u8; 996]].concat();
+    let sandbox = Sandbox::new();
     for at in 0..1000 {
-        sandbox.write(
-            &format!("i{at:03}"),
-            expected.chunks(8).skip(at).step_by(1000).flatten().copied().collect::<Vec<u8>>(),
+        let records: Vec<_> = (at..64_000).step_by(1000).map(record).collect();
+        sandbox.write(&format!("i{at:03}"), records.concat());
+    }
+    let expected = (0..64_000).map(record).collect::<Vec<_>>().concat();
+    for job in ["-S 64K", "-S 16M --threads 64", "merge -S 1M"] {
+        let options = "-R 1000 --key 0:4 --no-sync --stats stats --split 64000 i* -o 'p{}'";
+        let output = sandbox.run(&format!("(ulimit -n 16; extsort {job} {options}) && cat p*"));
+        assert!(output == expected, "{job}");
+        assert_eq!(
+            (sandbox.json("stats")["files"].as_u64(), sandbox.list(".").len()),
+            (Some(1000), 2001)
         );
+        assert!(job != "-S 64K" || sandbox.json("stats")["runs"].as_u64() >= Some(1000));
     }
-    for job in ["extsort", "extsort merge"] {
-        assert!(sandbox.run(&format!("ulimit -n 16; {job} -S 1M --threads 64 --no-sync --split 8K i* -o 'p{{}}' && cat p*")) == expected, "{job}");
-    }
-    assert_eq!(sandbox.list(".").len(), 1098);
 }
 
 #[test]

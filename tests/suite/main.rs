@@ -16,6 +16,7 @@ mod manual;
 mod mistakes;
 mod model;
 mod parquet_files;
+mod portable;
 mod resume;
 mod sandbox;
 mod shaping;
