@@ -179,11 +179,13 @@ options! {
         .variants_of("Format").affects_runs()
         => { format: Option<Format>, fn to(format: Format) };
 
-    /// In CSV, put no `'` before text that a spreadsheet would run as a formula.
+    /// In CSV and TSV, put no `'` before text that a spreadsheet would run as a formula.
     RAW_TEXT = writing("raw-text")
         => { raw_text: bool, fn raw_text() };
 
     /// Compress the output with `gzip`, `zstd` or `lz4`, whatever its name.
+    ///
+    /// In Parquet it is the codec of the pages, which is otherwise Snappy.
     COMPRESS = writing("compress").takes("CODEC", Choice(&["gzip", "zstd", "lz4"]))
         .not_for(&[Show], "")
         => { compress: Option<String>, fn compress(codec: impl Into<String>) };

@@ -36,9 +36,6 @@ fn every_example_prints_what_it_shows() {
             let more: Vec<&str> = rest.lines().map_while(|line| line.strip_prefix("> ")).collect();
             let expected: Vec<&str> = rest.lines().skip(more.len()).collect();
             let script = format!("exec 2>&1; set -eo pipefail\n{first}\n{}", more.join("\n"));
-            if script.contains("parquet") && !cfg!(feature = "parquet") {
-                continue;
-            }
             let output = sandbox.shell(&script).output().unwrap();
             assert_eq!(text(&output.stdout).trim_end(), expected.join("\n"), "{first}");
             assert_eq!(output.status.code(), Some(status_shown(first, &expected)), "{first}");
