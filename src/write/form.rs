@@ -126,16 +126,6 @@ pub enum Form {
 }
 
 impl Form {
-    pub fn new(
-        description: &Description,
-        name: &str,
-        format: Option<Format>,
-        selected: Option<Vec<Field>>,
-    ) -> Result<Self> {
-        let selected = selected.as_deref();
-        Self::of_records(description, &Request { name, format, selected, ..Request::default() })
-    }
-
     /// The form for the records of the input.
     pub fn of_records(description: &Description, request: &Request) -> Result<Self> {
         let format = request.format()?.filter(|_| !keeps_format(description, request));

@@ -25,10 +25,8 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::{Error, Result};
-use crate::record::Rows;
 use crate::storage::{Buffer, Destination, Staged};
 pub use compress::Compressor;
-#[allow(unused_imports)]
 pub use form::{Form, Format, Request};
 pub use parts::{PartNames, Parts};
 pub use style::{Encoded, Style, sorted_by};
@@ -130,24 +128,6 @@ impl<'a> Writer<'a> {
             return self.write_bytes(&buffer[range]);
         }
         self.out.destination().write_buffer(buffer, range)
-    }
-
-    /// Encodes and writes whole records on this thread.
-    pub fn write(&mut self, records: &[u8]) -> Result<()> {
-        if self.style.is_plain() {
-            return self.write_bytes(records);
-        }
-        let layout = &self.style.description.layout;
-        let (mut rows, mut columns) = (Rows::new(layout), Vec::new());
-        let mut records = layout.framing.split(records).peekable();
-        while records.peek().is_some() {
-            let mut encoded = Encoded::default();
-            rows.fill(records.by_ref().take(Rows::BATCH));
-            let outcome = self.style.encode_rows(&mut rows, &mut columns, &mut encoded);
-            outcome.map_err(|error| error.in_file(&self.out.destination().name))?;
-            self.write_encoded(encoded)?;
-        }
-        Ok(())
     }
 
     /// The offset in the file of the next record, where records go straight to it.
