@@ -11,8 +11,6 @@ pub struct Column {
     pub missing: Vec<bool>,
     /// The rows whose bytes are no value of the field's type, in order. They are missing too.
     pub invalid: Vec<u32>,
-    /// The rows of text that may order differently now that their padding is trimmed, in order.
-    pub oddly_padded: Vec<u32>,
 }
 
 /// Two columns of one exact numeric field may differ in their variant: the narrow one is used

@@ -38,6 +38,13 @@ impl Decimal {
         Self { negative: digits < 0, digits: digits.unsigned_abs().into(), scale }
     }
 
+    /// The digits with their sign, if 64 bits hold them.
+    #[inline]
+    pub fn narrow_digits(self) -> Option<i64> {
+        let size = i128::try_from(self.digits).ok()?;
+        i64::try_from(if self.negative { -size } else { size }).ok()
+    }
+
     pub fn is_below_zero(self) -> bool {
         self.negative && self.digits != 0
     }
@@ -67,6 +74,11 @@ impl Decimal {
 
     /// The nearest float.
     pub fn to_f64(self) -> f64 {
+        // Floats hold these digits and powers of ten exactly, so one division rounds rightly.
+        if self.digits < 1 << 53 && (0..=22).contains(&self.scale) {
+            let size = self.digits as u64 as f64 / TEN_TO[self.scale as usize] as f64;
+            return if self.is_below_zero() { -size } else { size };
+        }
         self.to_string().parse().unwrap_or(f64::NAN)
     }
 }

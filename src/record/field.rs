@@ -163,6 +163,7 @@ pub struct Field {
     pub is_group: bool,
     pub position: Position,
     /// How a date or timestamp is spelled, in `strftime`'s notation, if the user has said so.
+    /// An edited number has the mask of its picture here.
     pub spelling: Option<Arc<str>>,
 }
 
@@ -200,6 +201,11 @@ impl Field {
         self.offset < other.end() && other.offset < self.end()
     }
 
+    /// Whether it is a float that prints with no more digits than 32 bits hold.
+    pub fn is_single(&self) -> bool {
+        matches!(self.kind, Kind::Float(_)) && self.len < 8
+    }
+
     /// The decimal places of an exact number, if all its values have the same.
     pub fn scale(&self) -> Option<i8> {
         match self.kind {
@@ -221,9 +227,8 @@ impl Field {
             Kind::UnsignedPacked { .. } => 2 * self.len,
             Kind::Zoned { sign, .. } => self.len - usize::from(sign.separate),
             // A point may take one column, and all the decimals be left out after it.
-            Kind::ScaledNum { scale } | Kind::Edited { scale, .. } => {
-                self.len + (scale.max(1) - 1) as usize
-            }
+            Kind::ScaledNum { scale } => self.len + (scale.max(1) - 1) as usize,
+            Kind::Edited { .. } => self.len,
             _ => return None,
         };
         Some(digits.min(MAX_DIGITS))
@@ -234,6 +239,9 @@ impl Field {
         let (len, bits) = (self.len, 8 * self.len);
         let order = |endian| if endian == Endian::Big && len > 1 { "be" } else { "" };
         let places = |scale| if scale == 0 { String::new() } else { format!(".{scale}") };
+        // A line and a delimited cell have no width of their own.
+        let width = if len == MAX_RECORD { String::new() } else { len.to_string() };
+        let spelling = self.spelling.as_ref().map_or(String::new(), |it| format!("({it})"));
         match self.kind {
             Kind::Int { signed, endian, scale } => {
                 format!(
@@ -247,13 +255,14 @@ impl Field {
             Kind::IbmFloat => format!("ibm{bits}"),
             Kind::Bytes => format!("bytes{len}"),
             Kind::Text(TextForm::Utf32(_)) => format!("text{} (UTF-32)", len / 4),
-            Kind::Text(_) if len == MAX_RECORD => "text".into(),
-            Kind::Text(_) => format!("text{len}"),
-            Kind::Num => format!("num{len}"),
-            Kind::ScaledNum { scale } => format!("num{len}.{scale}"),
-            Kind::Real => format!("real{len}"),
-            Kind::Date => "date".into(),
-            Kind::Timestamp => "timestamp".into(),
+            Kind::Text(TextForm::National) => format!("text{} (UTF-16)", len / 2),
+            Kind::Text(TextForm::ZeroEnded) => format!("cstr{len}"),
+            Kind::Text(_) => format!("text{width}"),
+            Kind::Num => format!("num{width}"),
+            Kind::ScaledNum { scale } => format!("num{width}.{scale}"),
+            Kind::Real => format!("real{width}"),
+            Kind::Date => format!("date{width}{spelling}"),
+            Kind::Timestamp => format!("timestamp{width}{spelling}"),
             Kind::Bits { endian, low, high } => format!("u{bits}{}[{low}-{high}]", order(endian)),
             Kind::UnsignedPacked { scale } => format!("packed{len}{} (no sign)", places(scale)),
             Kind::Packed { scale, .. } => format!("packed{len}{}", places(scale)),

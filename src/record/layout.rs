@@ -1,10 +1,12 @@
 //! A resolved layout: the framing, the encoding and the named fields.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::encoding::utf16_units;
 use super::{
-    Condition, Encoding, Endian, Field, Framing, Invalid, Kind, MAX_RECORD, Position, TextForm,
+    Condition, Dialect, Encoding, Endian, Field, Framing, Invalid, Kind, MAX_RECORD, Position,
+    TextForm,
 };
 
 #[derive(Debug)]
@@ -14,6 +16,10 @@ pub struct Layout {
     pub encoding: Encoding,
     pub fields: Vec<Field>,
     pub conditions: Vec<Condition>,
+    /// The cells just below a header, each with the count of header lines that would make it a name.
+    pub names_below: Vec<(usize, String)>,
+    /// The places in `fields` of those that the user defined.
+    pub(super) defined: Vec<usize>,
     pub decimal_comma: bool,
     pub measure: Measure,
 }
@@ -34,6 +40,8 @@ impl Layout {
             encoding,
             fields,
             conditions: Vec::new(),
+            names_below: Vec::new(),
+            defined: Vec::new(),
             decimal_comma: false,
             measure: Measure::Bytes,
         }
@@ -43,9 +51,15 @@ impl Layout {
         matches!(self.framing, Framing::Lines(_))
     }
 
+    /// How the rows are written, if they are delimited text.
+    #[inline]
+    pub fn dialect(&self) -> Option<Dialect> {
+        None
+    }
+
     /// Whether each record follows its length.
     pub fn is_prefixed(&self) -> bool {
-        !matches!(self.framing, Framing::Fixed(_) | Framing::Lines(_))
+        !matches!(self.framing, Framing::Fixed(_) | Framing::Lines(_)) && self.dialect().is_none()
     }
 
     /// Whether the columns of any line count characters.
@@ -86,6 +100,11 @@ impl Layout {
         field.position == Position::Cell || self.is_prefixed() && field.len == MAX_RECORD
     }
 
+    /// Whether blanks and zeros at the end of a text `field` are no part of its value.
+    pub fn is_padded(&self, field: &Field) -> bool {
+        !self.is_whole(field) && field.kind != Kind::Text(TextForm::ZeroEnded)
+    }
+
     /// Whether some records may not have `field` at all.
     pub fn can_lack(&self, field: &Field) -> bool {
         matches!(field.position, Position::Varying(_))
@@ -112,21 +131,43 @@ impl Layout {
     }
 
     /// The bytes of `field`, or `None` if the record does not have it. Text that is cut short has
-    /// fewer than the field is long. It fails if a table's count before the field is invalid.
+    /// fewer than the field is long, and a delimited cell has its quotes. It fails if the count of
+    /// a table that decides the field's place is invalid.
     #[inline]
     pub fn locate<'a>(&self, record: &'a [u8], field: &Field) -> Result<Option<&'a [u8]>, Invalid> {
-        let offset = match &field.position {
-            Position::Varying(varying) => varying.offset(self, record, field)?,
-            _ => Some(field.offset),
+        let body = self.body(record);
+        let span = match &field.position {
+            Position::Fixed => Some(field.offset..field.end()),
+            Position::Cell => return Ok(self.dialect().map(|it| it.cell(body, field.offset))),
+            Position::Varying(varying) => varying.span(self, record, field)?,
         };
-        let (body, Some(offset)) = (self.body(record), offset) else { return Ok(None) };
-        Ok(match self.framing {
-            Framing::Lines(_) => Some(&body[self.place_of_columns(body, offset, field.len)]),
-            _ => body.get(offset..offset + field.len).or_else(|| {
-                let is_cut_short = matches!(field.kind, Kind::Text(_)) && offset < body.len();
-                (is_cut_short || self.is_whole(field)).then(|| &body[offset.min(body.len())..])
-            }),
+        Ok(span.and_then(|span| self.span_of(body, span, field)))
+    }
+
+    /// The bytes that the bytes or columns `span` of `field` take in a record's `body`.
+    #[inline]
+    pub(super) fn span_of<'a>(
+        &self,
+        body: &'a [u8],
+        span: Range<usize>,
+        field: &Field,
+    ) -> Option<&'a [u8]> {
+        if self.is_lines() {
+            return Some(&body[self.place_of_columns(body, span.start, span.len())]);
+        }
+        body.get(span.clone()).or_else(|| {
+            let is_cut_short = matches!(field.kind, Kind::Text(_)) && span.start < body.len();
+            (is_cut_short || field.len == MAX_RECORD).then(|| &body[span.start.min(body.len())..])
         })
+    }
+
+    /// The text of a delimited `cell`, or the bytes of any other field as they are.
+    #[inline]
+    pub fn unquoted<'a>(&self, cell: &'a [u8], field: &Field) -> Cow<'a, [u8]> {
+        match self.dialect().filter(|_| field.position == Position::Cell) {
+            Some(dialect) => dialect.unquote(cell),
+            None => cell.into(),
+        }
     }
 
     /// The bytes of `field`, which are none if the record does not have it.
@@ -168,7 +209,7 @@ impl Layout {
         }
         let mut starts = self.char_starts(body).skip(first);
         let start = starts.next().unwrap_or(body.len());
-        start..starts.nth(count - 1).unwrap_or(body.len())
+        start..count.checked_sub(1).map_or(start, |last| starts.nth(last).unwrap_or(body.len()))
     }
 
     /// Whether a character of several units starts in the first `columns` of a line.

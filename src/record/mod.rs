@@ -1,8 +1,8 @@
 //! Layouts, field types, and keys turned into order-preserving words. No I/O.
 
-mod collation;
 pub mod column;
 mod condition;
+pub mod date;
 pub mod decimal;
 pub mod decode;
 mod delimited;
@@ -11,8 +11,8 @@ mod encoding;
 mod field;
 pub mod float;
 mod framing;
+mod invalid;
 mod key;
-mod key_bytes;
 mod layout;
 pub mod mainframe;
 pub mod number;
@@ -20,10 +20,12 @@ pub mod occurs;
 pub mod prefixed;
 mod records;
 mod rows;
+#[cfg(test)]
+pub mod samples;
 pub mod spec;
+mod split;
 pub mod time;
 pub mod value;
-mod window;
 
 pub use column::{Column, Strings, Values};
 pub use condition::{Condition, Constant};
@@ -34,8 +36,7 @@ pub use field::{
     Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
 };
 pub use framing::{Framing, LineEnds};
-pub use key::{Key, Part, WordAt};
-pub use key_bytes::KeyEncoder;
+pub use key::{Key, KeyEncoder, Part, WordAt};
 pub use layout::{Layout, Measure};
 pub use prefixed::Prefix;
 pub use records::{RecordList, Records};

@@ -1,8 +1,7 @@
-//! Numbers written as text: as people type them, and as COBOL's edited pictures print them.
+//! Numbers written as text, as people type them and programs print them.
 
 use super::MAX_DIGITS;
-use super::decimal::{Decimal, Invalid, Reading, TEN_TO, from_digits};
-use super::mainframe::ascii_signed_digit;
+use super::decimal::{Decimal, Invalid, Reading, TEN_TO};
 
 /// Numbers lie between 10^-MAX_EXPONENT and 10^MAX_EXPONENT.
 pub const MAX_EXPONENT: i32 = 30_000;
@@ -12,17 +11,51 @@ fn marks(decimal_comma: bool) -> (u8, u8) {
     if decimal_comma { (b',', b'.') } else { (b'.', b',') }
 }
 
-#[inline]
-pub fn read_number(text: &[u8], decimal_comma: bool) -> Reading {
-    let (negative, body) = match text.trim_ascii() {
-        [] | [b'N' | b'n', b'A' | b'a'] | [b'N' | b'n', b'A' | b'a', b'N' | b'n'] => {
-            return Ok(None);
-        }
+pub fn decimal_point(decimal_comma: bool) -> u8 {
+    marks(decimal_comma).0
+}
+
+/// Whether `character` is one of Unicode's common currency signs.
+pub fn is_currency(character: char) -> bool {
+    matches!(character, '$' | '¢'..='¥' | '฿' | '\u{20a0}'..='\u{20cf}')
+}
+
+/// `text` without a `$` at one end, if it has one.
+fn without_currency(text: &[u8]) -> Option<&[u8]> {
+    text.strip_prefix(b"$").or(text.strip_suffix(b"$")).map(<[u8]>::trim_ascii)
+}
+
+/// Whether a number has a sign that makes it negative, and the rest of it.
+fn split_sign(text: &[u8]) -> (bool, &[u8]) {
+    let (negative, body) = match text {
         [b'(', body @ .., b')'] | [b'-', body @ ..] | [body @ .., b'-'] => (true, body),
+        [body @ .., b'C' | b'c', b'R' | b'r'] | [body @ .., b'D' | b'd', b'B' | b'b'] => {
+            (true, body)
+        }
         [b'+', body @ ..] | [body @ .., b'+'] | body => (false, body),
     };
+    (negative, body.trim_ascii())
+}
+
+/// Reads a `num`, whose currency sign, if it has one, is `$`.
+#[inline]
+pub fn read_number(text: &[u8], decimal_comma: bool) -> Reading {
+    let text = text.trim_ascii();
+    if matches!(text, [] | [b'.'])
+        || [&b"na"[..], b"nan"].iter().any(|it| text.eq_ignore_ascii_case(it))
+    {
+        return Ok(None);
+    }
+    // The currency sign may stand outside the number's sign or inside it.
+    let (negative, body) = match without_currency(text) {
+        Some(signed) => split_sign(signed),
+        None => {
+            let (negative, body) = split_sign(text);
+            (negative, without_currency(body).unwrap_or(body))
+        }
+    };
     let (point, separator) = marks(decimal_comma);
-    let mut rest = body.trim_ascii();
+    let mut rest = body;
     let mut mantissa = Mantissa::default();
 
     let leads_with_zero = rest.first() == Some(&b'0');
@@ -52,6 +85,28 @@ pub fn read_number(text: &[u8], decimal_comma: bool) -> Reading {
         return Err(Invalid);
     }
     Ok(Some(Decimal { negative, digits: mantissa.digits, scale: scale as i32 }))
+}
+
+/// Reads a `real`: a float as C or Fortran prints it, or any `num`. NaN is missing.
+pub fn read_real(text: &[u8], decimal_comma: bool) -> Result<Option<f64>, Invalid> {
+    let (text, (point, separator)) = (text.trim_ascii(), marks(decimal_comma));
+    let mut plain = Vec::with_capacity(text.len() + 1);
+    for (at, &byte) in text.iter().enumerate() {
+        match byte {
+            b'D' | b'd' => plain.push(b'e'),
+            // Fortran leaves the letter out before an exponent of three digits.
+            b'+' | b'-' if text[..at].contains(&point) && text[at - 1].is_ascii_digit() => {
+                plain.extend([b'e', byte])
+            }
+            _ if byte == point => plain.push(b'.'),
+            _ if byte == separator => plain.push(b','),
+            _ => plain.push(byte),
+        }
+    }
+    match fast_float2::parse::<f64, _>(plain) {
+        Ok(value) => Ok((!value.is_nan()).then_some(value)),
+        Err(_) => Ok(read_number(text, decimal_comma)?.map(Decimal::to_f64)),
+    }
 }
 
 #[derive(Default)]
@@ -135,29 +190,6 @@ pub fn write_number(
     Some(if is_left_aligned { text + &blanks } else { blanks + &text })
 }
 
-/// Reads the output of an edited picture, such as `$**1,234.50CR`. The picture fixes the place of
-/// every digit, so the value is the digits in a row and all else is sign or decoration.
-pub fn read_edited(text: &[u8], scale: i8, blank_is_zero: bool) -> Reading {
-    let value = |negative, digits| Ok(Some(Decimal { negative, digits, scale: scale.into() }));
-    let (body, last_digit, negative) = match text.trim_ascii() {
-        [] if blank_is_zero => return value(false, 0),
-        body if body.iter().all(|byte| *byte == 0) => return Ok(None),
-        [body @ .., b'C', b'R'] | [body @ .., b'D', b'B'] => (body, None, true),
-        // Some compilers take S9(3).99 for a zoned number with a real point.
-        whole @ [body @ .., last] => match ascii_signed_digit(*last) {
-            Ok((digit, negative)) => (body, Some(digit), negative),
-            Err(Invalid) => (whole, None, false),
-        },
-        [] => return Ok(None),
-    };
-    let is_decoration = |byte: &&u8| b" +-*$.,/".contains(byte) || **byte >= 0x80;
-    let digits = body.iter().filter(|byte| !is_decoration(byte)).map(|byte| byte ^ b'0');
-    let digits = from_digits(digits.chain(last_digit))?;
-    let has_figure =
-        last_digit.is_some() || body.iter().any(|byte| byte.is_ascii_digit() || *byte == b'*');
-    if has_figure { value(negative || body.contains(&b'-'), digits) } else { Err(Invalid) }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -182,13 +214,20 @@ mod tests {
             ("(12.00)", "-12.00"),
             ("1,234,567.50", "1234567.50"),
             ("-0", "0"),
+            ("$1,200.50", "1200.50"),
+            ("-$5", "-5"),
+            ("$ -5", "-5"),
+            ("($5.00)", "-5.00"),
+            ("5 $", "5"),
+            ("$3.00CR", "-3.00"),
+            ("3.00 db", "-3.00"),
             (&long, &long),
         ];
         for (text, expected) in cases {
             assert_eq!(read(text, false), Ok(Some(expected.into())), "{text}");
         }
         assert_eq!(read("1.234,50", true), Ok(Some("1234.50".into())));
-        for text in ["", "  ", "NaN", " NA"] {
+        for text in ["", "  ", "NaN", " NA", " . "] {
             assert_eq!(read(text, false), Ok(None));
         }
     }
@@ -197,8 +236,8 @@ mod tests {
     fn refuses_what_is_doubtful() {
         let too_long = "1".repeat(39);
         for text in [
-            "1,5", "1,2345", "1234,567", "0,123", ",123", "1 2", "-", ".", "-1-", "(-1)", "1e",
-            "e5", "1e99999", "1.2.3", "inf", &too_long,
+            "1,5", "1,2345", "1234,567", "0,123", ",123", "1 2", "-", "-.", "$", "$5$", "$-$5",
+            "-5CR", "CR", "-1-", "(-1)", "1e", "e5", "1e99999", "1.2.3", "inf", &too_long,
         ] {
             assert_eq!(read(text, false), Err(Invalid), "{text}");
         }
@@ -230,21 +269,22 @@ mod tests {
     }
 
     #[test]
-    fn reads_edited_pictures() {
+    fn reads_floats_as_programs_print_them() {
         for (text, expected) in [
-            ("$**1,234.50CR", "-1234.50"),
-            ("   -.05", "-0.05"),
-            ("12.34+", "12.34"),
-            ("012.3M", "-12.34"),
-            ("****.**", "0.00"),
+            (" 0.57-104", Ok(Some(0.57e-104))),
+            ("-1.5D+3", Ok(Some(-1500.0))),
+            ("-Infinity", Ok(Some(f64::NEG_INFINITY))),
+            ("1,234.5-", Ok(Some(-1234.5))),
+            ("-nan", Ok(None)),
+            (" . ", Ok(None)),
+            ("2024-01", Err(Invalid)),
+            ("1,5", Err(Invalid)),
+            ("*****", Err(Invalid)),
         ] {
-            assert_eq!(
-                read_edited(text.as_bytes(), 2, false).unwrap().unwrap().to_string(),
-                expected
-            );
+            assert_eq!(read_real(text.as_bytes(), false), expected, "{text}");
         }
-        assert_eq!(read_edited(b"   ", 0, false), Ok(None));
-        assert_eq!(read_edited(b"1X2", 0, false), Err(Invalid));
+        assert_eq!(read_real(b"1,5e1", true), Ok(Some(15.0)));
+        assert_eq!(read_real(b"1.500", true), Ok(Some(1500.0)));
     }
 
     proptest! {

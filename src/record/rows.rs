@@ -1,6 +1,9 @@
 //! A batch of records whose fields are located and decoded a column at a time.
 
-use super::{Column, Field, Framing, Invalid, Kind, Layout, Position, decode};
+use std::borrow::Cow;
+
+use super::split::Split;
+use super::{Column, Dialect, Field, Framing, Invalid, Kind, Layout, Position, decode};
 
 /// About a thousand records as they were read, with their line ends or length prefixes.
 pub struct Rows<'a> {
@@ -11,6 +14,10 @@ pub struct Rows<'a> {
     /// Whether each line has characters of several units, which move its later columns. It is
     /// empty if none has.
     is_wide: Vec<bool>,
+    /// Where the cells of delimited rows lie.
+    split: Split,
+    /// The text of the cells last asked for that had a quote inside, and their rows.
+    unescaped: Vec<(usize, Vec<u8>)>,
     /// Where `check` decodes the values that nobody asked for.
     spare: Column,
 }
@@ -28,8 +35,8 @@ impl<'a> Rows<'a> {
     pub const BATCH: usize = 1024;
 
     pub fn new(layout: &'a Layout) -> Self {
-        let (records, bodies, is_wide, spare) = Default::default();
-        Self { layout, records, bodies, is_wide, spare }
+        let (records, bodies, is_wide, split, unescaped, spare) = Default::default();
+        Self { layout, records, bodies, is_wide, split, unescaped, spare }
     }
 
     /// Starts on another batch.
@@ -41,6 +48,7 @@ impl<'a> Rows<'a> {
         if !matches!(layout.framing, Framing::Fixed(_)) {
             self.bodies.extend(self.records.iter().map(|record| layout.body(record)));
         }
+        self.split.clear();
         self.is_wide.clear();
         let is_wide = |body: &&[u8]| layout.has_wide_chars(body, body.len());
         if layout.counts_chars() && self.bodies.iter().any(is_wide) {
@@ -58,6 +66,7 @@ impl<'a> Rows<'a> {
             keep(&mut self.records, kept);
             keep(&mut self.bodies, kept);
             keep(&mut self.is_wide, kept);
+            keep(&mut self.split.rows, kept);
         }
     }
 
@@ -69,6 +78,9 @@ impl<'a> Rows<'a> {
     /// Finds `field` in some `rows`. The result numbers them from 0.
     pub fn cells_of(&mut self, field: &Field, rows: impl Iterator<Item = usize>) -> Cells<'_> {
         let (layout, mut unplaced) = (self.layout, Vec::new());
+        if let (Position::Cell, Some(dialect)) = (&field.position, layout.dialect()) {
+            return Cells { bytes: self.delimited_cells(dialect, field.offset, rows), unplaced };
+        }
         let bytes = match (&field.position, layout.framing) {
             (Position::Fixed, Framing::Fixed(_)) => {
                 let place = field.offset..field.end();
@@ -85,6 +97,9 @@ impl<'a> Rows<'a> {
                 })
                 .collect()
             }
+            (Position::Fixed, _) => rows
+                .map(|row| layout.span_of(self.bodies[row], field.offset..field.end(), field))
+                .collect(),
             _ => (0..)
                 .zip(rows)
                 .map(|(at, row)| {
@@ -96,6 +111,40 @@ impl<'a> Rows<'a> {
                 .collect(),
         };
         Cells { bytes, unplaced }
+    }
+
+    /// The text of the cell `number` in some `rows`.
+    fn delimited_cells(
+        &mut self,
+        dialect: Dialect,
+        number: usize,
+        rows: impl Iterator<Item = usize>,
+    ) -> Vec<Option<&[u8]>> {
+        self.split.reach(number, dialect, &self.bodies);
+        self.unescaped.clear();
+        let unit = self.layout.encoding.unit();
+        let text = |(at, row): (usize, usize)| match dialect
+            .unquote(&self.bodies[row][self.split.place(row, number, unit)])
+        {
+            Cow::Borrowed(text) => Some(text),
+            Cow::Owned(text) => {
+                self.unescaped.push((at, text));
+                None
+            }
+        };
+        let mut cells: Vec<_> = rows.enumerate().map(text).collect();
+        self.unescaped.iter().for_each(|(at, text)| cells[*at] = Some(text));
+        cells
+    }
+
+    /// Lists the delimited rows that have more cells than there are columns, in place of what
+    /// `misshapen` held. [`Layout::misshapen`] makes the error for one.
+    pub fn check_shape(&self, misshapen: &mut Vec<u32>) {
+        misshapen.clear();
+        if let Some(dialect) = self.layout.dialect() {
+            let rows = (0..).zip(&self.bodies).filter(|(_, body)| dialect.has_extra_cells(body));
+            misshapen.extend(rows.map(|(row, _)| row));
+        }
     }
 
     /// Decodes `field` of every row into `column`, whose memory is reused.

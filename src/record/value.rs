@@ -6,8 +6,7 @@ use std::fmt::{self, Write};
 use super::decimal::{Decimal, Invalid, Reading};
 use super::float::FloatFormat;
 use super::time::TimeUnit;
-use super::{Endian, Field, Kind, Layout, TextForm, mainframe, number};
-use crate::error::{Error, quoted};
+use super::{Endian, Field, Kind, Layout, Position, TextForm, date, edited, mainframe, number};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value<'a> {
@@ -27,7 +26,18 @@ pub enum Value<'a> {
 
 impl Layout {
     pub fn value<'a>(&self, record: &'a [u8], field: &Field) -> Result<Value<'a>, Invalid> {
-        self.locate(record, field)?.map_or(Ok(Value::Missing), |cell| self.value_of(cell, field))
+        let Some(cell) = self.locate(record, field)? else { return Ok(Value::Missing) };
+        match self.unquoted(cell, field) {
+            Cow::Borrowed(cell) => self.value_of(cell, field),
+            Cow::Owned(cell) => match self.value_of(&cell, field)? {
+                Value::Text(text) => Ok(Value::Text(text.into_owned().into())),
+                Value::Missing => Ok(Value::Missing),
+                Value::Decimal(value) => Ok(Value::Decimal(value)),
+                Value::Float { value, is_single } => Ok(Value::Float { value, is_single }),
+                Value::Instant(ticks, unit) => Ok(Value::Instant(ticks, unit)),
+                Value::Bool(_) | Value::Bytes(_) => Err(Invalid),
+            },
+        }
     }
 
     /// The value in the bytes of `field`. The column decoders give the same, faster.
@@ -35,12 +45,19 @@ impl Layout {
         Ok(match field.kind {
             Kind::Bytes => Value::Bytes(cell),
             Kind::Bool => Value::Bool(cell[0] != 0),
-            Kind::Text(form) => Value::Text(self.text(cell, form).ok_or(Invalid)?),
+            Kind::Text(form) => Value::Text(self.text(cell, field, form).ok_or(Invalid)?),
             Kind::Float(_) | Kind::IbmFloat => {
                 let value = FloatFormat::of(field).to_f64(float_bits(cell, field));
-                let is_single = field.len < 8 && field.kind != Kind::IbmFloat;
+                let is_single = field.is_single();
                 if value.is_nan() { Value::Missing } else { Value::Float { value, is_single } }
             }
+            Kind::Real => self
+                .read_text(cell, |text| number::read_real(text, self.decimal_comma))?
+                .map_or(Value::Missing, |value| Value::Float { value, is_single: false }),
+            Kind::Date | Kind::Timestamp => self
+                .encoding
+                .with_ascii(cell, |text| date::read(text, field.kind, field.spelling.as_deref()))?
+                .map_or(Value::Missing, |ticks| Value::Instant(ticks, date::unit(field.kind))),
             Kind::Time { endian, unit, is_instant } => match endian.read(cell) as i64 {
                 i64::MIN => Value::Missing,
                 ticks if is_instant && unit.resolution().is_some() => Value::Instant(ticks, unit),
@@ -78,59 +95,62 @@ impl Layout {
                     false => read(cell),
                 }
             }
-            Kind::Num => {
-                self.encoding.with_ascii(cell, |text| number::read_number(text, self.decimal_comma))
+            Kind::UnsignedPacked { scale } => mainframe::read_unsigned_packed(cell, scale),
+            Kind::Bits { endian, low, high } => Ok(Some(Decimal {
+                digits: bits(endian.read(cell), low, high),
+                ..Decimal::default()
+            })),
+            Kind::Num => self.read_text(cell, |text| number::read_number(text, self.decimal_comma)),
+            Kind::ScaledNum { scale } => {
+                self.read_text(cell, |text| self.scaled_number(text, field, scale.into()))
             }
-            Kind::Edited { scale, blank_is_zero } => {
-                // A sign in the zone of the last digit is a different letter in each code page.
-                let encoding =
-                    if self.encoding.is_ebcdic() { super::Encoding::Cp037 } else { self.encoding };
-                encoding.with_ascii(cell, |text| number::read_edited(text, scale, blank_is_zero))
-            }
+            Kind::Edited { .. } => edited::read(self, cell, field),
             _ => Err(Invalid),
         }
     }
 
-    fn text<'a>(&self, cell: &'a [u8], form: TextForm) -> Option<Cow<'a, str>> {
-        let TextForm::Utf32(endian) = form else {
-            return self.encoding.decode(self.encoding.trim_padding(cell));
-        };
-        let text: Option<String> =
-            cell.chunks(4).map(|code| char::from_u32(endian.read(code) as u32)).collect();
-        Some(text?.trim_end_matches('\0').trim_end_matches(' ').to_owned().into())
+    /// Calls `read` with a number in ASCII, in which any currency sign has become `$`.
+    #[inline]
+    fn read_text<T>(
+        &self,
+        cell: &[u8],
+        read: impl Fn(&[u8]) -> Result<T, Invalid>,
+    ) -> Result<T, Invalid> {
+        self.encoding.with_ascii(cell, &read).or_else(|Invalid| {
+            let text = self.encoding.decode(cell).ok_or(Invalid)?;
+            read(text.replace(number::is_currency, "$").replace('\u{a0}', " ").as_bytes())
+        })
     }
 
-    /// The error for a `field` of `record` that is not valid.
-    pub fn invalid(&self, record: &[u8], field: &Field) -> Error {
-        const SHOWN: usize = 40;
-        let cell = self.cell(record, field);
-        let mut bytes = format!("hex {}", Value::Bytes(&cell[..cell.len().min(SHOWN)]));
-        bytes.push_str(if cell.len() > SHOWN { "..." } else { "" });
-        if let Some(text) =
-            self.encoding.decode(cell).filter(|text| !text.contains(char::is_control))
-        {
-            bytes = format!("{} ({bytes})", quoted(&text));
-        }
-
-        let with_other_marks = |text: &[u8]| number::read_number(text, !self.decimal_comma).is_ok();
-        let remedy = match field.kind {
-            Kind::Text(_) => {
-                format!("it is not {}, so give --encoding, or make the field bytes", self.encoding)
-            }
-            Kind::Num if self.encoding.with_ascii(cell, with_other_marks) => {
-                match self.decimal_comma {
-                    true => "leave out --decimal-comma if the decimal mark is a point".into(),
-                    false => "give --decimal-comma if the decimal mark is a comma".into(),
-                }
-            }
-            _ => "check the layout with `show --fields`".into(),
+    /// Reads a `num` with `scale` decimals, which are implied if a fixed field has no point.
+    fn scaled_number(&self, text: &[u8], field: &Field, scale: i32) -> Reading {
+        let Some(mut value) = number::read_number(text, self.decimal_comma)? else {
+            return Ok(None);
         };
-        Error::data(format!(
-            "field {} holds {bytes}, which is not a valid {}",
-            field.name,
-            field.type_name()
-        ))
-        .remedy(format!("{remedy}, or give --invalid last to treat such fields as missing"))
+        let is_cell = field.position == Position::Cell;
+        if !is_cell && !text.contains(&number::decimal_point(self.decimal_comma)) {
+            value.scale += scale;
+        }
+        // Keys and exports have room only for what the field could hold without an exponent.
+        let fits = |value: &Decimal| match is_cell && scale == 0 {
+            true => value.narrow_digits().is_some(),
+            false => Some(value.length()) <= field.digits(),
+        };
+        value.rescaled(scale).filter(fits).map(Some).ok_or(Invalid)
+    }
+
+    fn text<'a>(&self, cell: &'a [u8], field: &Field, form: TextForm) -> Option<Cow<'a, str>> {
+        let encoding = self.encoding_of(form);
+        match form {
+            TextForm::Utf32(endian) => {
+                let codes = cell.chunks(4).map(|code| char::from_u32(endian.read(code) as u32));
+                let text = codes.collect::<Option<String>>()?;
+                Some(text.trim_end_matches(['\0', ' ']).to_owned().into())
+            }
+            TextForm::ZeroEnded => encoding.decode(self.c_string(cell)),
+            _ if self.is_padded(field) => encoding.decode(encoding.trim_padding(cell)),
+            _ => encoding.decode(cell),
+        }
     }
 }
 

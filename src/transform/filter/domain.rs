@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use crate::error::{Error, Result, quoted};
+use crate::options::ENCODING;
 use crate::record::time::parse_iso;
-use crate::record::{Constant, Decimal, Encoding, Field, Kind, Layout, Position, TextForm, Value};
+use crate::record::{Constant, Decimal, Encoding, Field, Kind, Layout, Position, Value, date};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Domain {
@@ -48,7 +49,7 @@ impl Domain {
             }
             Kind::Bytes => Self::Raw,
             Kind::TEXT if is_cell && layout.encoding == Encoding::Utf8 => Self::Raw,
-            Kind::TEXT if !is_cell && orders_by_bytes(layout.encoding) => Self::Trimmed,
+            Kind::TEXT if !is_cell && layout.encoding.orders_by_bytes() => Self::Trimmed,
             Kind::Text(_) => Self::Decoded,
             _ => Self::Exact,
         }
@@ -102,7 +103,7 @@ impl Domain {
             Err(Error::usage(format!("{} is {}", field.name, field.type_name())).remedy(remedy))
         };
         let is_whole = layout.is_whole(field);
-        let is_padded = !is_whole && field.kind != Kind::Text(TextForm::ZeroEnded);
+        let is_padded = layout.is_padded(field);
         match (self, constant) {
             (Self::Exact, Constant::Number(number)) => Ok(Datum::Exact(*number)),
             // The constant gets the field's precision, or `x = 0.1` would never be true of an f32.
@@ -116,12 +117,12 @@ impl Domain {
                 Ok(Datum::Float(if narrowed.is_finite() { narrowed } else { wide }))
             }
             (Self::Exact | Self::Float, _) => mismatch("compare it with a number, without quotes"),
-            (Self::Instant, Constant::Text(text)) if parse_iso(text).is_some() => {
-                Ok(Datum::Exact(parse_iso(text).unwrap_or_default().into()))
-            }
-            (Self::Instant, _) => {
-                mismatch("compare it with a time such as '2024-02-29' or '2024-02-29T12:00:00'")
-            }
+            (Self::Instant, _) => match instant(field, constant) {
+                Some(nanoseconds) => Ok(Datum::Exact(nanoseconds.into())),
+                None => {
+                    mismatch("compare it with a time such as '2024-02-29' or '2024-02-29T12:00:00'")
+                }
+            },
             (Self::Raw, Constant::Hex(hex)) if is_whole || hex.len() == field.len => bytes(hex),
             (Self::Raw, Constant::Text(text)) if is_whole => bytes(&encode(layout, text)?),
             (Self::Raw, _) => mismatch(&format!(
@@ -142,16 +143,20 @@ impl Domain {
     }
 }
 
-/// Whether text in `encoding` orders as its bytes do, as EBCDIC does by convention.
-fn orders_by_bytes(encoding: Encoding) -> bool {
-    encoding == Encoding::Utf8
-        || encoding.is_ebcdic()
-        || encoding.code_page().is_some_and(|page| page.is_sorted())
+/// The nanoseconds from 1970 to a constant, in any usual spelling or else in the field's own.
+fn instant(field: &Field, constant: &Constant) -> Option<i128> {
+    let Constant::Text(text) = constant else { return None };
+    let read = |spelling| date::read(text.as_bytes(), Kind::Timestamp, spelling).ok().flatten();
+    let in_nanoseconds = |microseconds| 1000 * i128::from(microseconds);
+    read(None)
+        .map(in_nanoseconds)
+        .or_else(|| parse_iso(text))
+        .or_else(|| read(field.spelling.as_deref()).map(in_nanoseconds))
 }
 
 fn encode(layout: &Layout, text: &str) -> Result<Vec<u8>> {
     layout.encoding.encode(text).ok_or_else(|| {
         Error::usage(format!("{} cannot be written in {}", quoted(text), layout.encoding))
-            .remedy("check --encoding")
+            .remedy(format!("check {ENCODING}"))
     })
 }

@@ -15,8 +15,9 @@ use super::Expression;
 use super::comparison::{Subject, Test};
 use super::token::{Relation, Token, Tokens};
 use crate::error::{Error, Result};
+use crate::options::WHERE;
 use crate::record::number::read_number;
-use crate::record::{Condition, Constant, Field, Kind, Layout};
+use crate::record::{Condition, Constant, Field, Kind, Layout, TextForm};
 
 const MAX_LENGTH: usize = 1 << 20;
 const MAX_DEPTH: usize = 200;
@@ -31,7 +32,7 @@ pub struct Uses {
 
 pub fn parse(text: &str, layout: &Layout, uses: &mut Uses) -> Result<Expression> {
     if text.len() > MAX_LENGTH {
-        return Err(Error::usage("--where is over 1 MiB").remedy("shorten it"));
+        return Err(Error::usage(format!("{WHERE} is over 1 MiB")).remedy("shorten it"));
     }
     let mut parser = Parser { tokens: Tokens::new(text)?, layout, uses };
     let expression = parser.any(false, 0)?;
@@ -150,6 +151,18 @@ impl Parser<'_> {
             return Test::is_missing(self.layout, self.subject(field), wanted);
         }
         let relation = Relation::EQUAL.negated_if(self.keyword("not")? != negate);
+        for (word, remedy) in [
+            ("between", "write it like n >= 1 and n <= 9"),
+            (
+                "like",
+                "compare a field's first columns, or write it like name >= 'Ab' and name < 'Ac'",
+            ),
+        ] {
+            if matches!(self.tokens.current, Token::Word(it) if it.eq_ignore_ascii_case(word)) {
+                let error = Error::usage(format!("there is no `{word}`")).remedy(remedy);
+                return Err(self.tokens.point_at(self.tokens.start, error));
+            }
+        }
         self.tokens.expect(&Token::Word("in"), "a comparison such as =, <, in or is missing")?;
         let constants = self.list()?;
         self.against_constants(field, relation, &constants)
@@ -213,8 +226,8 @@ impl Parser<'_> {
             Token::Word(word) => match &*word.to_ascii_lowercase() {
                 "true" => Some(Constant::Number(1.into())),
                 "false" => Some(Constant::Number(0.into())),
-                // `CR` and `DB` may end a number in the data, but here they end a name.
-                name if name.ends_with(char::is_alphabetic) => None,
+                // In the data `1CR` and `$1` are numbers, but here they are names.
+                name if name.ends_with(char::is_alphabetic) || name.contains('$') => None,
                 _ => read_number(word.as_bytes(), false).ok().flatten().map(Constant::Number),
             },
             _ => None,
@@ -262,8 +275,7 @@ fn fitted(field: &Field, value: &Constant) -> (Field, Constant) {
     let is_text = matches!(field.kind, Kind::Text(_) | Kind::Bytes);
     let value = match value {
         Constant::All(text) => {
-            let unit =
-                if field.kind == Kind::Text(crate::record::TextForm::National) { 2 } else { 1 };
+            let unit = if field.kind == Kind::Text(TextForm::National) { 2 } else { 1 };
             Constant::Text(text.chars().cycle().take(field.len / unit).collect())
         }
         Constant::AllBytes(byte) => Constant::Hex(vec![*byte; field.len]),

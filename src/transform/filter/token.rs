@@ -3,6 +3,7 @@
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
 use crate::error::{Error, Result};
+use crate::options::WHERE;
 
 /// Which outcomes of a comparison make it true.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,7 +77,7 @@ impl<'a> Tokens<'a> {
         let column = before.chars().count();
         let before: String = before.chars().skip(column.saturating_sub(24)).collect();
         let after: String = after.chars().take(24).collect();
-        error.about(format!("--where, column {}, at \"{before}<HERE>{after}\"", column + 1))
+        error.about(format!("{WHERE}, column {}, at \"{before}<HERE>{after}\"", column + 1))
     }
 
     pub fn expected(&self, what: &str) -> Error {
@@ -163,7 +164,12 @@ fn word_len(rest: &str) -> usize {
             || "()<>=!,'\"`".contains(*c)
             || ["&&", "||"].iter().any(|sign| rest[*at..].starts_with(sign))
     };
-    let len = rest.char_indices().find(ends_word).map_or(rest.len(), |(at, _)| at);
+    let mut in_brackets = false;
+    let mut outside = rest.char_indices().filter(|(_, c)| {
+        in_brackets = *c == '[' || in_brackets && (*c == ',' || c.is_ascii_digit());
+        !in_brackets
+    });
+    let len = outside.find(ends_word).map_or(rest.len(), |(at, _)| at);
     // The spelling of a date runs to its closing bracket, whatever it holds.
     if let (true, Some(spelling)) = (rest[len..].starts_with("(%"), rest[len..].find(')')) {
         return len + spelling + 1;

@@ -1,6 +1,6 @@
 //! A key word that is some bytes of the record, at most reversed and flipped: the common, fast case.
 
-use super::Endian;
+use crate::record::Endian;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Window {

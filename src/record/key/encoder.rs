@@ -28,9 +28,9 @@
 
 use std::cmp::Ordering;
 
-use super::decimal::TEN_TO;
-use super::key::{MISSING, ZERO, real_word};
-use super::{
+use super::{MISSING, ZERO, real_word};
+use crate::record::decimal::TEN_TO;
+use crate::record::{
     Cells, Column, Decimal, Endian, Key, Kind, Layout, MAX_DIGITS, Part, Position, Rows, Strings,
     TextForm, Value, Values,
 };

@@ -1,7 +1,7 @@
 //! The order of text: each eight bytes of a cell become one word.
 
-use super::encoding::{byte_of, utf16_units};
-use super::{Encoding, Endian, TextForm};
+use crate::record::encoding::{byte_of, utf16_units};
+use crate::record::{Encoding, Endian, TextForm};
 
 #[derive(Clone, Debug)]
 pub enum Collation {

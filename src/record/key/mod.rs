@@ -14,18 +14,25 @@
 //! missing       every bit set, which is after all else in both directions
 //! ```
 
+mod collation;
+mod encoder;
+#[cfg(test)]
+mod tests;
+mod window;
+
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::collation::Collation;
 use super::decimal::{Decimal, TEN_TO};
 use super::float::FloatFormat;
 use super::value::{bits, float_bits};
-use super::window::Window;
 use super::{Endian, Field, Framing, Kind, Layout, Position, Records, TextForm, Value};
+use collation::Collation;
+pub use encoder::KeyEncoder;
+use window::Window;
 
-pub(super) const MISSING: u64 = u64::MAX;
-pub(super) const ZERO: u64 = 1 << 63;
+const MISSING: u64 = u64::MAX;
+const ZERO: u64 = 1 << 63;
 
 /// One field of a key, and how it orders.
 #[derive(Clone, Debug)]
@@ -34,7 +41,7 @@ pub struct Part {
     pub descending: bool,
     pub nocase: bool,
     pub unicode: bool,
-    pub(super) collation: Collation,
+    collation: Collation,
 }
 
 /// Names one word of a key.
@@ -193,7 +200,7 @@ impl Part {
 
     /// One word of a binary number, of bytes or of padded text. Its first bytes are the ones in use.
     #[inline]
-    pub(super) fn cell_word(&self, cell: &[u8], word: usize) -> u64 {
+    fn cell_word(&self, cell: &[u8], word: usize) -> u64 {
         let field = &self.field;
         let of_integer = |value: u128| (value << (128 - 8 * field.len) >> (64 - 64 * word)) as u64;
         let ascending = match field.kind {
@@ -298,7 +305,7 @@ fn float_word(format: FloatFormat, bits: u64) -> Option<u64> {
 
 /// The word of a float that is not NaN.
 #[inline]
-pub(super) fn real_word(value: f64) -> u64 {
+fn real_word(value: f64) -> u64 {
     around_zero(value < 0.0, value.abs().to_bits())
 }
 

@@ -1,0 +1,137 @@
+//! Normalised keys and key words against the order of decoded values.
+
+use std::cmp::Ordering;
+
+use fastrand::Rng;
+
+use super::{Key, KeyEncoder, Part};
+use crate::record::samples::{ENCODINGS, TYPES, records};
+use crate::record::{
+    Encoding, Field, Framing, Kind, Layout, LineEnds, Rows, Strings, TextForm, Value,
+};
+
+fn key(layout: Layout, specs: &[&str]) -> Key {
+    let parts = specs.iter().flat_map(|spec| layout.resolve_key(spec, false).unwrap()).collect();
+    Key { layout: layout.into(), parts }
+}
+
+/// Checks every pair of `records` against `expected`.
+pub fn check(key: &Key, records: &[Vec<u8>], expected: impl Fn(&[u8], &[u8]) -> Ordering) {
+    let (mut rows, mut keys) = (Rows::new(&key.layout), Strings::default());
+    let mut encoder = KeyEncoder::new(key);
+    // The second batch meets whatever the first left in the encoder.
+    for batch in [&records[..records.len() / 3], records] {
+        rows.fill(batch.iter().map(Vec::as_slice));
+        encoder.encode(&mut rows, &mut keys, &mut Vec::new());
+    }
+    assert_eq!(keys.iter().len(), records.len());
+    for (a, a_key) in records.iter().zip(keys.iter()) {
+        assert!(key.encoded_len().is_none_or(|len| len == a_key.len()));
+        assert!(a_key.len() <= key.max_encoded_len(a.len()));
+        for (b, b_key) in records.iter().zip(keys.iter()) {
+            let about = || {
+                format!("{:?}: {} and {}", key.parts[0].field, a.escape_ascii(), b.escape_ascii())
+            };
+            let (expected, shared) = (expected(a, b), a_key.len().min(b_key.len()));
+            assert_eq!(a_key[..shared].cmp(&b_key[..shared]), expected, "{}", about());
+            assert!(expected.is_ne() || a_key == b_key, "{}", about());
+            assert!(!key.has_words() || key.compare(a, b) == expected, "{}", about());
+        }
+    }
+}
+
+/// The order of two records by one part, from their decoded values.
+fn by_value(layout: &Layout, part: &Part, a: &[u8], b: &[u8]) -> Ordering {
+    let [a, b] = [a, b].map(|record| layout.value(record, &part.field).unwrap_or(Value::Missing));
+    let ascending = match (a, b) {
+        (Value::Missing, Value::Missing) => return Ordering::Equal,
+        (Value::Missing, _) => return Ordering::Greater,
+        (_, Value::Missing) => return Ordering::Less,
+        (Value::Decimal(a), Value::Decimal(b)) => a.cmp(&b),
+        (Value::Float { value: a, .. }, Value::Float { value: b, .. }) => {
+            a.partial_cmp(&b).unwrap()
+        }
+        (Value::Instant(a, _), Value::Instant(b, _)) => a.cmp(&b),
+        (Value::Bytes(a), Value::Bytes(b)) => a.cmp(b),
+        (Value::Text(a), Value::Text(b)) => a.cmp(&b),
+        other => unreachable!("{other:?}"),
+    };
+    if part.descending { ascending.reverse() } else { ascending }
+}
+
+#[test]
+fn every_type_orders_by_value() {
+    let mut rng = Rng::with_seed(2);
+    for kind in TYPES.iter().filter(|kind| !kind.starts_with("text")) {
+        for descending in [false, true] {
+            let (layout, field, mut records) = records(kind, Encoding::Utf8, 60, &mut rng);
+            if field.kind == Kind::Text(TextForm::ZeroEnded) {
+                records.retain(|record| layout.value(record, &field).is_ok());
+            }
+            let parts = vec![Part::new(&layout, field, descending, false, false)];
+            let key = Key { layout: layout.into(), parts };
+            check(&key, &records, |a, b| by_value(&key.layout, &key.parts[0], a, b));
+        }
+    }
+}
+
+#[test]
+fn text_in_lines_orders_as_if_padded_with_blanks() {
+    let mut rng = Rng::with_seed(3);
+    for (encoding, counts_chars) in ENCODINGS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let ends = LineEnds::new(encoding);
+        let mut line = || {
+            let len = rng.usize(..24);
+            let mut letter = || {
+                if rng.u8(..6) > 0 {
+                    ' '
+                } else {
+                    rng.choice(['a', 'A', '\t', '\0', 'é']).unwrap()
+                }
+            };
+            let text: String = (0..len).map(|_| letter()).collect();
+            let text = if counts_chars { text } else { text.replace('é', "e") };
+            [encoding.encode(&text).unwrap(), ends.usual_ending()].concat()
+        };
+        let lines: Vec<_> = (0..50).map(|_| line()).collect();
+        for (spec, from, len) in [("line", 0, 30), ("2-4", 1, 3), ("3-20", 2, 18), ("2-999", 1, 30)]
+        {
+            let layout = Layout::new(Framing::Lines(ends), encoding, Vec::new());
+            layout.count_chars(counts_chars);
+            let key = key(layout, &[&format!("{spec}:unicode:nocase:desc"), "1-1:unicode"]);
+            let columns = |line: &[u8], from, len| -> String {
+                let text = encoding.decode(ends.body(line)).unwrap();
+                text.chars().chain([' '; 40]).skip(from).take(len).collect()
+            };
+            check(&key, &lines, |a, b| {
+                let [first_a, first_b] = [a, b].map(|line| columns(line, from, len).to_uppercase());
+                first_b.cmp(&first_a).then(columns(a, 0, 1).cmp(&columns(b, 0, 1)))
+            });
+        }
+    }
+}
+
+#[test]
+fn keys_are_short_and_only_cheap_ones_are_plain() {
+    for (specs, len, is_plain) in [
+        (&["0:date10"][..], 3, false),
+        (&["0:num10.2"], 5, false),
+        (&["0:packed9"], 8, false),
+        (&["0:num13"], 8, false),
+        (&["0:text7", "7:f32", "11:i16be"], 13, true),
+        (&["0:text7", "7:timestamp19"], 15, false),
+    ] {
+        let key = key(Layout::new(Framing::Fixed(40), Encoding::Utf8, Vec::<Field>::new()), specs);
+        assert_eq!((key.encoded_len(), key.is_plain()), (Some(len), is_plain), "{specs:?}");
+    }
+}
+
+#[test]
+fn invalid_fields_are_listed_by_row_and_part() {
+    let key =
+        key(Layout::new(Framing::Fixed(2), Encoding::Utf8, Vec::new()), &["0:num1", "1:zoned1"]);
+    let (mut rows, mut invalid) = (Rows::new(&key.layout), vec![(9, 9)]);
+    rows.fill(b"1?12x!  ".chunks(2));
+    KeyEncoder::new(&key).encode(&mut rows, &mut Strings::default(), &mut invalid);
+    assert_eq!(invalid, [(0, 1), (2, 0), (2, 1)]);
+}
