@@ -96,8 +96,10 @@ fn text_in_lines_orders_as_if_padded_with_blanks() {
         let lines: Vec<_> = (0..50).map(|_| line()).collect();
         for (spec, from, len) in [("line", 0, 30), ("2-4", 1, 3), ("3-20", 2, 18), ("2-999", 1, 30)]
         {
-            let layout = Layout::new(Framing::Lines(ends), encoding, Vec::new());
-            layout.count_chars(counts_chars);
+            let mut layout = Layout::new(Framing::Lines(ends), encoding, Vec::new());
+            if counts_chars && encoding.code_page().is_none() {
+                layout.measure = crate::record::Measure::Chars;
+            }
             let key = key(layout, &[&format!("{spec}:unicode:nocase:desc"), "1-1:unicode"]);
             let columns = |line: &[u8], from, len| -> String {
                 let text = encoding.decode(ends.body(line)).unwrap();

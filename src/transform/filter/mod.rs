@@ -89,5 +89,3 @@ fn remove(ids: &mut Vec<u32>, subset: &[u32]) {
     let mut subset = subset.iter().peekable();
     ids.retain(|id| subset.next_if_eq(&id).is_none());
 }
-    }
-}
