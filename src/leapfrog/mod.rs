@@ -1,14 +1,22 @@
 //! The in-memory sort: generalized Leapfrogging Samplesort, as published and as tuned.
 //!
-//! This module knows slices. It knows no file, field or thread.
+//! It works on slices, and knows nothing of files, fields or threads. `paper` is the published
+//! algorithm. The tuned kernel is `schedule`, which chooses samples and pivots, and leaves the inner
+//! loops to a back end from `simd`: `partition`, a `network` or `quarters` for short slices, and
+//! `narrow` for 64-bit keys that lie close together. `merge` joins sorted runs with the same back ends.
+
+// On other CPUs no back end uses the vector code.
+#![cfg_attr(
+    not(any(target_arch = "x86_64", target_arch = "aarch64")),
+    allow(dead_code, unused_macros)
+)]
 
 mod merge;
-#[cfg(target_arch = "x86_64")]
 mod narrow;
 mod network;
 mod paper;
-#[cfg(target_arch = "x86_64")]
 mod partition;
+mod quarters;
 mod schedule;
 mod simd;
 #[cfg(test)]
@@ -19,6 +27,9 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, Result, choose};
+use crate::options::{K, KERNEL};
+#[cfg(target_arch = "aarch64")]
+use simd::neon::Neon;
 use simd::portable::Portable;
 #[cfg(target_arch = "x86_64")]
 use simd::{avx2::Avx2, avx512::Avx512};
@@ -38,12 +49,15 @@ pub enum Kernel {
     Portable,
     /// The published algorithm, unchanged.
     Paper,
+    /// The tuned kernel on the 128-bit vectors of 64-bit Arm.
+    Neon,
 }
 
-const KERNELS: [(&str, Kernel); 5] = [
+const KERNELS: [(&str, Kernel); 6] = [
     ("auto", Kernel::Auto),
     ("avx512", Kernel::Avx512),
     ("avx2", Kernel::Avx2),
+    ("neon", Kernel::Neon),
     ("portable", Kernel::Portable),
     ("paper", Kernel::Paper),
 ];
@@ -62,13 +76,15 @@ impl fmt::Display for Kernel {
     }
 }
 
-/// A kernel with the proof that this CPU runs it.
+/// A kernel that this CPU can run. Only `detect` makes the values in the vector variants.
 #[derive(Clone, Copy, Debug)]
 enum Supported {
     #[cfg(target_arch = "x86_64")]
     Avx512(Avx512),
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
     Portable,
     Paper,
 }
@@ -76,17 +92,18 @@ enum Supported {
 impl Supported {
     fn detect(kernel: Kernel) -> Option<Self> {
         match kernel {
-            Kernel::Auto => {
-                [Kernel::Avx512, Kernel::Avx2, Kernel::Portable].into_iter().find_map(Self::detect)
-            }
+            Kernel::Auto => [Kernel::Avx512, Kernel::Avx2, Kernel::Neon, Kernel::Portable]
+                .into_iter()
+                .find_map(Self::detect),
             #[cfg(target_arch = "x86_64")]
             Kernel::Avx512 => Avx512::detect().map(Self::Avx512),
             #[cfg(target_arch = "x86_64")]
             Kernel::Avx2 => Avx2::detect().map(Self::Avx2),
-            #[cfg(not(target_arch = "x86_64"))]
-            Kernel::Avx512 | Kernel::Avx2 => None,
+            #[cfg(target_arch = "aarch64")]
+            Kernel::Neon => Neon::detect().map(Self::Neon),
             Kernel::Portable => Some(Self::Portable),
             Kernel::Paper => Some(Self::Paper),
+            _ => None,
         }
     }
 }
@@ -119,11 +136,16 @@ impl Leapfrog {
     /// If `k` is not from 1 to 16, or this CPU lacks the instructions that `kernel` needs.
     pub fn new(k: u32, kernel: Kernel) -> Result<Self> {
         if !(1..=16).contains(&k) {
-            return Err(Error::usage(format!("k is {k}")).remedy("give --k from 1 to 16"));
+            return Err(Error::usage(format!("k is {k}")).remedy(format!("give {K} from 1 to 16")));
         }
         let kernel = Supported::detect(kernel).ok_or_else(|| {
-            Error::usage(format!("this CPU cannot run the {kernel} kernel"))
-                .remedy("use --kernel auto")
+            let needs = match kernel {
+                Kernel::Avx512 => "x86-64 with AVX-512F",
+                Kernel::Avx2 => "x86-64 with AVX2",
+                _ => "64-bit Arm",
+            };
+            Error::usage(format!("this CPU cannot run the {kernel} kernel, which needs {needs}"))
+                .remedy(format!("use {}", KERNEL.with("auto")))
         })?;
         Ok(Self { k, kernel })
     }
@@ -140,6 +162,8 @@ impl Leapfrog {
             Supported::Avx512(_) => Kernel::Avx512,
             #[cfg(target_arch = "x86_64")]
             Supported::Avx2(_) => Kernel::Avx2,
+            #[cfg(target_arch = "aarch64")]
+            Supported::Neon(_) => Kernel::Neon,
             Supported::Portable => Kernel::Portable,
             Supported::Paper => Kernel::Paper,
         }
@@ -170,9 +194,11 @@ pub(crate) trait Key: Copy + Ord {
 
 /// An unsigned integer that fills vector lanes.
 pub(crate) trait Word: Key + bytemuck::Pod + Into<u64> {
+    /// The low bits of `wide`.
     fn truncate(wide: u64) -> Self;
 
-    /// Sorts `keys`. The published algorithm returns its comparisons; the tuned one returns 0.
+    /// Sorts `keys`, and returns the number of comparisons. Only the published algorithm counts
+    /// them, so the tuned kernel returns 0.
     fn sort(leapfrog: &Leapfrog, keys: &mut [Self]) -> u64;
 
     /// Merges the sorted `runs` into `out`. It is fastest when all of them fit the cache.
@@ -201,6 +227,8 @@ macro_rules! words {
                     Supported::Avx512(simd) => schedule::sort(simd, keys, k),
                     #[cfg(target_arch = "x86_64")]
                     Supported::Avx2(simd) => schedule::sort(simd, keys, k),
+                    #[cfg(target_arch = "aarch64")]
+                    Supported::Neon(simd) => schedule::sort(simd, keys, k),
                     Supported::Portable => schedule::sort(Portable, keys, k),
                     Supported::Paper => paper::sort(keys, k, &mut |a, b| {
                         comparisons += 1;
@@ -212,13 +240,16 @@ macro_rules! words {
 
             fn merge(leapfrog: &Leapfrog, runs: &[&[Self]], out: &mut [Self], scratch: &mut [Self]) {
                 assert_eq!(runs.iter().map(|run| run.len()).sum::<usize>(), out.len());
-                match leapfrog.kernel {
+                let Leapfrog { k, kernel } = *leapfrog;
+                match kernel {
                     #[cfg(target_arch = "x86_64")]
-                    Supported::Avx512(simd) => merge::merge(simd, runs, out, scratch),
+                    Supported::Avx512(simd) => merge::merge(simd, runs, out, scratch, k),
                     #[cfg(target_arch = "x86_64")]
-                    Supported::Avx2(simd) => merge::merge(simd, runs, out, scratch),
+                    Supported::Avx2(simd) => merge::merge(simd, runs, out, scratch, k),
+                    #[cfg(target_arch = "aarch64")]
+                    Supported::Neon(simd) => merge::merge(simd, runs, out, scratch, k),
                     Supported::Portable | Supported::Paper => {
-                        merge::merge(Portable, runs, out, scratch)
+                        merge::merge(Portable, runs, out, scratch, k)
                     }
                 }
             }
@@ -227,6 +258,9 @@ macro_rules! words {
 }
 
 words!(u32, u64);
+
+/// Bytes in a cache line of most CPUs.
+const CACHE_LINE: usize = 64;
 
 /// Asks the CPU to fetch the cache line at `address`, which need not be valid. It goes to the
 /// second-level cache, which can have several times as many misses under way as the first.
@@ -238,6 +272,11 @@ pub(crate) fn prefetch<T>(address: *const T) {
         use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T1>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch cannot fault, and changes no register or memory.
+    unsafe {
+        std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }

@@ -17,10 +17,11 @@ use super::schedule::{self, Backend, Stretch};
 pub(super) const LONGEST: usize = 1 << PLACE_BITS;
 const PLACE_BITS: u32 = 12;
 
-/// Keys that the search for ties reads between branches, so that it vectorises.
+/// Keys that the search for keys out of order reads between branches, so that it vectorises.
 const STRIDE: usize = 16;
 
-/// Sorts a stretch of at most `LONGEST` keys, unless its sample shows that the tags would tie.
+/// Sorts a stretch of at most `LONGEST` keys by their tags, and returns the scale with which to
+/// mend the ties. If the sample shows that most tags would tie, it does nothing and returns `None`.
 #[inline(always)]
 pub(super) fn sort<B: Backend<u64> + Backend<u32>>(
     backend: B,
@@ -54,7 +55,8 @@ pub(super) fn sort<B: Backend<u64> + Backend<u32>>(
     Some(scale)
 }
 
-/// Not inlined, or it would become vector gathers, which are slower than scalar loads.
+/// Sets each key to the one in `copy` that its tag names. If this were inlined, the compiler would
+/// use vector gathers, which are slower than scalar loads.
 ///
 /// # Safety
 /// The place in each tag must be a written place of `copy`.
@@ -66,6 +68,7 @@ unsafe fn gather(keys: &mut [u64], tags: &[u32], copy: &[MaybeUninit<u64>]) {
     }
 }
 
+/// How a key becomes the leading bits of its tag, which are called its digest.
 #[derive(Clone, Copy)]
 pub(super) struct Scale {
     least: u64,

@@ -19,11 +19,16 @@ macro_rules! each_row {
     };
 }
 
-/// Sorts at most `ROWS * LANES` keys. With several lanes, `ROWS` is a power of two and no less.
+/// Sorts keys that fill at least `FULL` rows and at most `ROWS`. With several lanes, `ROWS` is a
+/// power of two and no less than the number of lanes.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn sort<W: Key, S: Simd<W>, const ROWS: usize>(simd: S, keys: &mut [W]) {
+pub(super) fn sort<W: Key, S: Simd<W>, const FULL: usize, const ROWS: usize>(
+    simd: S,
+    keys: &mut [W],
+) {
     const { assert!(ROWS <= 32 && (S::LANES == 1 || ROWS.is_power_of_two() && ROWS >= S::LANES)) };
-    assert!(keys.len() <= ROWS * S::LANES);
+    // From this the compiler knows that the full rows need no masks.
+    assert!(FULL * S::LANES <= keys.len() && keys.len() <= ROWS * S::LANES);
     let mut matrix = Matrix { simd, rows: [simd.splat(W::MAX); ROWS] };
     each_row!(at < ROWS, {
         matrix.rows[at] = simd.load_row(keys, at * S::LANES);
@@ -40,24 +45,41 @@ pub(super) fn sort<W: Key, S: Simd<W>, const ROWS: usize>(simd: S, keys: &mut [W
     matrix.transpose::<4>();
     matrix.transpose::<8>();
     each_row!(at < ROWS, {
-        // Each square of `LANES` rows was transposed on its own, so the squares interleave.
-        let row = at % S::LANES * (ROWS / S::LANES) + at / S::LANES;
+        // Each square of `LANES` rows was transposed on its own, so this row is a piece of one
+        // column. `lane_layers` says why the columns are ranked by their reversed bits.
+        let column = ((at % S::LANES) as u8).reverse_bits() as usize * S::LANES / 256;
+        let row = column * (ROWS / S::LANES) + at / S::LANES;
         simd.store_row(keys, row * S::LANES, matrix.rows[at]);
     });
 }
 
-/// Sorts the lanes of each row, which must rise and then fall. `ROWS` is even.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn sort_bitonic_rows<W, S: Simd<W>, const ROWS: usize>(
+/// Sorts the lanes of `a` and those of `b`. In each, the keys must rise and then fall.
+#[inline(always)]
+pub(super) fn sort_bitonic<W, S: Simd<W>>(
     simd: S,
-    rows: [S::Vector; ROWS],
-) -> [S::Vector; ROWS] {
-    let mut matrix = Matrix { simd, rows };
-    matrix.lane_layer::<16, 8>();
-    matrix.lane_layer::<16, 4>();
-    matrix.lane_layer::<16, 2>();
-    matrix.lane_layer::<16, 1>();
-    matrix.rows
+    a: S::Vector,
+    b: S::Vector,
+) -> (S::Vector, S::Vector) {
+    let pair = compare_lanes::<W, S, 8>(simd, (a, b), S::LANES);
+    let pair = compare_lanes::<W, S, 4>(simd, pair, S::LANES);
+    let pair = compare_lanes::<W, S, 2>(simd, pair, S::LANES);
+    let (evens, odds) = compare_lanes::<W, S, 1>(simd, pair, S::LANES);
+    simd.zip(evens, odds)
+}
+
+/// If `GAP` is below `limit`, compares the keys that are `GAP` lanes apart in each of two vectors.
+/// Returns the smaller keys and the larger. Nothing is moved back, which saves half of the shuffles.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn compare_lanes<W, S: Simd<W>, const GAP: usize>(
+    simd: S,
+    (a, b): (S::Vector, S::Vector),
+    limit: usize,
+) -> (S::Vector, S::Vector) {
+    if GAP >= limit {
+        return (a, b);
+    }
+    let (low, high) = simd.interleave::<GAP>(a, b);
+    simd.min_max(low, high)
 }
 
 struct Matrix<W, S: Simd<W>, const ROWS: usize> {
@@ -106,10 +128,7 @@ impl<W, S: Simd<W>, const ROWS: usize> Matrix<W, S, ROWS> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn merge_columns<const SORTED: usize>(&mut self) {
         if const { SORTED < S::LANES } {
-            self.mirror_layer::<SORTED>();
-            self.lane_layer::<SORTED, 4>();
-            self.lane_layer::<SORTED, 2>();
-            self.lane_layer::<SORTED, 1>();
+            self.lane_layers::<SORTED>();
             self.row_layer::<16>();
             self.row_layer::<8>();
             self.row_layer::<4>();
@@ -118,33 +137,24 @@ impl<W, S: Simd<W>, const ROWS: usize> Matrix<W, S, ROWS> {
         }
     }
 
-    /// Compares the i-th smallest key of each group with the i-th largest of its neighbour.
+    /// Does the layers of a bitonic merge that compare different columns. The first compares the
+    /// i-th smallest key of each group with the i-th largest of its neighbour.
+    ///
+    /// Each later layer files the outcome of the one before under the lane bit that it has just
+    /// used. So a column's rank is its lane number with the bits reversed, and the gaps go upwards.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn mirror_layer<const SORTED: usize>(&mut self) {
+    fn lane_layers<const SORTED: usize>(&mut self) {
         let simd = self.simd;
         each_row!(at < ROWS, {
             if at < ROWS / 2 {
                 let opposite = ROWS - 1 - at;
-                let mirrored = simd.mirror::<SORTED>(self.rows[opposite]);
-                let (min, max) = simd.min_max(self.rows[at], mirrored);
-                self.rows[at] = simd.blend::<SORTED>(min, max);
-                self.rows[opposite] = simd.mirror::<SORTED>(simd.blend::<SORTED>(max, min));
+                let pair = simd.min_max(self.rows[at], simd.mirror::<SORTED>(self.rows[opposite]));
+                let pair = compare_lanes::<W, S, 1>(simd, pair, SORTED);
+                let pair = compare_lanes::<W, S, 2>(simd, pair, SORTED);
+                let (min, max) = compare_lanes::<W, S, 4>(simd, pair, SORTED);
+                (self.rows[at], self.rows[opposite]) = simd.interleave::<SORTED>(min, max);
             }
         });
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn lane_layer<const SORTED: usize, const GAP: usize>(&mut self) {
-        if const { GAP < SORTED && GAP < S::LANES } {
-            let simd = self.simd;
-            each_row!(at < ROWS, {
-                if at.is_multiple_of(2) {
-                    let (low, high) = simd.interleave::<GAP>(self.rows[at], self.rows[at + 1]);
-                    let (min, max) = simd.min_max(low, high);
-                    (self.rows[at], self.rows[at + 1]) = simd.interleave::<GAP>(min, max);
-                }
-            });
-        }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

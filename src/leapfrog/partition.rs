@@ -13,26 +13,17 @@ use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::simd::Simd;
-use super::{Word, simd::portable};
+use super::{CACHE_LINE, Key, simd::portable};
 
-/// Vectors read for each choice of side, a branch that the CPU cannot predict.
+/// Vectors read from one side before choosing again, as the CPU cannot predict that choice.
 const UNROLL: usize = 8;
 
 /// How far ahead of the reads to prefetch, in bytes: the latency of main memory under load.
 const PREFETCH_BYTES: usize = 4096;
 
-/// Moves the keys below `pivot` (or up to it, if `INCLUSIVE`) to the front and counts them.
+/// Moves the keys below `bound` to the front and counts them.
 #[inline(always)]
-pub(super) fn partition<W: Word, S: Simd<W>, const INCLUSIVE: bool>(
-    simd: S,
-    keys: &mut [W],
-    pivot: W,
-) -> usize {
-    let bound = match INCLUSIVE {
-        true if pivot == W::MAX => return keys.len(),
-        true => W::truncate(pivot.into() + 1),
-        false => pivot,
-    };
+pub(super) fn partition<W: Key, S: Simd<W>>(simd: S, keys: &mut [W], bound: W) -> usize {
     if keys.len() < S::LANES {
         return portable::partition(keys, |key| *key < bound);
     }
@@ -46,7 +37,7 @@ pub(super) fn partition<W: Word, S: Simd<W>, const INCLUSIVE: bool>(
         None => (keys.len(), 0),
     };
     let std::ops::Range { start, end } = keys.as_mut_ptr_range();
-    let mut holes = Holes { simd, bound: simd.splat(bound), left: start, right: end };
+    let mut holes = Holes { simd, bound: simd.splat(bound), start, smaller: 0, mirror: end };
 
     // SAFETY: `head + tail` is at most `keys.len()` and less than the `3 * step` keys of `aside`.
     // The unread span is a multiple of `step` long. While it is not empty the holes hold at least
@@ -60,7 +51,7 @@ pub(super) fn partition<W: Word, S: Simd<W>, const INCLUSIVE: bool>(
         let (mut front, mut back) = (start.add(head), end.sub(tail));
         while front != back {
             let (next, ahead);
-            if front.offset_from(holes.left) <= holes.right.offset_from(back) {
+            if front.offset_from(holes.left()) <= holes.right().offset_from(back) {
                 next = front;
                 front = front.add(step);
                 ahead = next.wrapping_byte_add(PREFETCH_BYTES);
@@ -69,8 +60,8 @@ pub(super) fn partition<W: Word, S: Simd<W>, const INCLUSIVE: bool>(
                 next = back;
                 ahead = next.wrapping_byte_sub(PREFETCH_BYTES);
             }
-            for line in 0..step * size_of::<W>() / 64 {
-                super::prefetch(ahead.wrapping_byte_add(64 * line));
+            for line in 0..step * size_of::<W>() / CACHE_LINE {
+                super::prefetch(ahead.wrapping_byte_add(CACHE_LINE * line));
             }
             let mut vectors = [holes.bound; UNROLL];
             for (at, vector) in vectors.iter_mut().enumerate() {
@@ -84,39 +75,54 @@ pub(super) fn partition<W: Word, S: Simd<W>, const INCLUSIVE: bool>(
         let singles = (head + tail) % S::LANES;
         for at in 0..singles {
             let key = aside.add(at).read();
-            holes.left.write(key);
-            holes.right.sub(1).write(key);
-            holes.left = holes.left.add(usize::from(key < bound));
-            holes.right = holes.right.sub(usize::from(key >= bound));
+            holes.mirror = holes.mirror.wrapping_sub(1);
+            holes.left().write(key);
+            holes.right().write(key);
+            holes.smaller += usize::from(key < bound);
         }
         for at in (singles..head + tail).step_by(S::LANES) {
             holes.place(aside.add(at).cast::<S::Vector>().read_unaligned());
         }
-        holes.left.offset_from_unsigned(start)
+        holes.smaller
     }
 }
 
+/// The two holes. Both are found from one count, so a vector costs a single addition.
 struct Holes<W, S: Simd<W>> {
     simd: S,
     bound: S::Vector,
-    left: *mut W,
-    right: *mut W,
+    start: *mut W,
+    /// How many of the keys placed so far went to the left.
+    smaller: usize,
+    /// Where the right hole would end if every key had gone there.
+    mirror: *mut W,
 }
 
 impl<W, S: Simd<W>> Holes<W, S> {
+    #[inline(always)]
+    fn left(&self) -> *mut W {
+        self.start.wrapping_add(self.smaller)
+    }
+
+    #[inline(always)]
+    fn right(&self) -> *mut W {
+        self.mirror.wrapping_add(self.smaller)
+    }
+
+    /// Puts the keys of `vector` on their sides.
+    ///
     /// # Safety
     /// The `LANES` keys from `left`, and those before `right`, must be free to overwrite. The two
     /// spans must be disjoint or the same.
     #[inline(always)]
     unsafe fn place(&mut self, vector: S::Vector) {
         let (vector, smaller) = self.simd.smaller_first(vector, self.bound);
-        // SAFETY: the caller vouches for both spans, and `smaller` counts bits of a mask of lanes.
+        self.mirror = self.mirror.wrapping_sub(S::LANES);
+        // SAFETY: the caller vouches for both spans.
         unsafe {
-            self.left.cast::<S::Vector>().write_unaligned(vector);
-            self.right = self.right.sub(S::LANES);
-            self.right.cast::<S::Vector>().write_unaligned(vector);
-            self.left = self.left.add(smaller);
-            self.right = self.right.add(smaller);
+            self.left().cast::<S::Vector>().write_unaligned(vector);
+            self.right().cast::<S::Vector>().write_unaligned(vector);
         }
+        self.smaller += smaller;
     }
 }

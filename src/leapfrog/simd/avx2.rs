@@ -6,12 +6,15 @@
 
 use std::arch::x86_64::*;
 
-use super::{EIGHT_LANES, FOUR_LANES, Simd};
+use super::{Simd, masked_first};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Avx2(());
 
-vector_backends!(Avx2, "avx2,popcnt", u64: [4, 8, 16], u32: [8, 16]);
+vector_backends!(Avx2, "avx2,popcnt", u64: [0..4, 4..8, 8..16], u32: [0..8, 8..16, 16..32]);
+
+static FOUR_LANES: [[u8; 8]; 16] = masked_first(4);
+static EIGHT_LANES: [[u8; 8]; 256] = masked_first(8);
 
 impl Avx2 {
     pub fn detect() -> Option<Self> {
@@ -25,19 +28,19 @@ impl Avx2 {
     }
 
     #[inline(always)]
-    fn permute(self, vector: __m256i, parts: [u32; 8]) -> __m256i {
-        unsafe { _mm256_permutevar8x32_epi32(vector, bytemuck::cast(parts)) }
+    fn permute(self, vector: __m256i, parts: [u8; 8]) -> __m256i {
+        unsafe {
+            let parts = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytemuck::cast(parts)));
+            _mm256_permutevar8x32_epi32(vector, parts)
+        }
     }
 
     /// All ones in the 32-bit parts of the vector at `keys[at..]` that lie inside `keys`.
     #[inline(always)]
     fn inside<W>(self, keys: &[W], at: usize) -> __m256i {
-        assert!(at.max(keys.len()) <= 1 << 20);
-        let parts = (size_of::<W>() / 4) as i32;
+        let parts = size_of_val(keys.get(at..).unwrap_or_default()).min(32) as i32 / 4;
         unsafe {
-            let first = _mm256_set1_epi32(at as i32 * parts);
-            let places = _mm256_add_epi32(first, _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-            _mm256_cmpgt_epi32(_mm256_set1_epi32(keys.len() as i32 * parts), places)
+            _mm256_cmpgt_epi32(_mm256_set1_epi32(parts), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))
         }
     }
 
@@ -66,26 +69,14 @@ impl Avx2 {
         }
     }
 
-    /// `Simd::blend` for groups of `parts` 32-bit parts.
-    #[inline(always)]
-    fn blend_parts(self, parts: usize, a: __m256i, b: __m256i) -> __m256i {
-        unsafe {
-            match parts {
-                1 => _mm256_blend_epi32::<0b1010_1010>(a, b),
-                2 => _mm256_blend_epi32::<0b1100_1100>(a, b),
-                _ => _mm256_blend_epi32::<0b1111_0000>(a, b),
-            }
-        }
-    }
-
     /// `Simd::interleave` for groups of `parts` 32-bit parts.
     #[inline(always)]
     fn interleave_parts(self, parts: usize, a: __m256i, b: __m256i) -> (__m256i, __m256i) {
         unsafe {
             match parts {
                 1 => (
-                    self.blend_parts(1, a, _mm256_slli_epi64::<32>(b)),
-                    self.blend_parts(1, _mm256_srli_epi64::<32>(a), b),
+                    _mm256_blend_epi32::<0b1010_1010>(a, _mm256_slli_epi64::<32>(b)),
+                    _mm256_blend_epi32::<0b1010_1010>(_mm256_srli_epi64::<32>(a), b),
                 ),
                 2 => (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)),
                 _ => (
@@ -112,7 +103,7 @@ impl Simd<u64> for Avx2 {
             let smaller = _mm256_cmpgt_epi64(self.flip_signs(bound), self.flip_signs(vector));
             _mm256_movemask_pd(_mm256_castsi256_pd(smaller)) as usize
         };
-        (self.permute(vector, FOUR_LANES.0[mask]), mask.count_ones() as usize)
+        (self.permute(vector, FOUR_LANES[mask]), mask.count_ones() as usize)
     }
 
     #[inline(always)]
@@ -150,8 +141,10 @@ impl Simd<u64> for Avx2 {
     }
 
     #[inline(always)]
-    fn blend<const BIT: usize>(self, a: __m256i, b: __m256i) -> __m256i {
-        self.blend_parts(2 * BIT, a, b)
+    fn zip(self, a: __m256i, b: __m256i) -> (__m256i, __m256i) {
+        unsafe {
+            self.interleave_parts(4, _mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b))
+        }
     }
 
     #[inline(always)]
@@ -175,7 +168,7 @@ impl Simd<u32> for Avx2 {
             let others = _mm256_cmpeq_epi32(_mm256_max_epu32(vector, bound), vector);
             _mm256_movemask_ps(_mm256_castsi256_ps(others)) as usize ^ 0xff
         };
-        (self.permute(vector, EIGHT_LANES.0[mask]), mask.count_ones() as usize)
+        (self.permute(vector, EIGHT_LANES[mask]), mask.count_ones() as usize)
     }
 
     #[inline(always)]
@@ -208,8 +201,10 @@ impl Simd<u32> for Avx2 {
     }
 
     #[inline(always)]
-    fn blend<const BIT: usize>(self, a: __m256i, b: __m256i) -> __m256i {
-        self.blend_parts(BIT, a, b)
+    fn zip(self, a: __m256i, b: __m256i) -> (__m256i, __m256i) {
+        unsafe {
+            self.interleave_parts(4, _mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b))
+        }
     }
 
     #[inline(always)]

@@ -6,12 +6,14 @@
 
 use std::arch::x86_64::*;
 
-use super::{EIGHT_LANES, Simd};
+use super::{Simd, masked_first};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Avx512(());
 
-vector_backends!(Avx512, "avx512f,popcnt", u64: [8, 16], u32: [16, 32]);
+vector_backends!(Avx512, "avx512f,popcnt", u64: [0..8, 8..16], u32: [0..16, 16..32]);
+
+static EIGHT_LANES: [[u8; 8]; 256] = masked_first(8);
 
 /// A permutation of 32-bit parts: those whose number has `bit` set come from `number ^ if_set`,
 /// and the others from `number ^ if_clear`. Numbers from 16 name the second vector's parts.
@@ -25,10 +27,28 @@ const fn permutation(bit: usize, if_clear: usize, if_set: usize) -> [u32; 16] {
     parts
 }
 
+/// The permutation that takes lanes of `width` parts from two vectors in turn, from part `first`.
+const fn zipped(width: usize, first: usize) -> [u32; 16] {
+    let mut parts = [0; 16];
+    let mut part = 0;
+    while part < 16 {
+        let lane = part / width;
+        parts[part] = (lane % 2 * 16 + first + lane / 2 * width + part % width) as u32;
+        part += 1;
+    }
+    parts
+}
+
 impl Avx512 {
     pub fn detect() -> Option<Self> {
         (is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("popcnt"))
             .then_some(Self(()))
+    }
+
+    #[inline(always)]
+    fn permute_pair(self, a: __m512i, b: __m512i, parts: [[u32; 16]; 2]) -> (__m512i, __m512i) {
+        let [first, second]: [__m512i; 2] = bytemuck::cast(parts);
+        unsafe { (_mm512_permutex2var_epi32(a, first, b), _mm512_permutex2var_epi32(a, second, b)) }
     }
 }
 
@@ -36,7 +56,7 @@ impl Avx512 {
 #[inline(always)]
 fn inside<W>(keys: &[W], at: usize) -> u16 {
     let parts = keys.len().saturating_sub(at) * (size_of::<W>() / 4);
-    ((1u32 << parts.min(16)) - 1) as u16
+    if at + 64 / size_of::<W>() <= keys.len() { u16::MAX } else { ((1u32 << parts) - 1) as u16 }
 }
 
 /// The methods that serve both widths by moving 32-bit parts, `$parts` to a lane.
@@ -64,20 +84,27 @@ macro_rules! shuffles {
         }
 
         #[inline(always)]
-        fn blend<const BIT: usize>(self, a: __m512i, b: __m512i) -> __m512i {
-            let parts = const { permutation(BIT * $parts, 0, 16) };
-            unsafe { _mm512_permutex2var_epi32(a, bytemuck::cast(parts), b) }
+        fn zip(self, a: __m512i, b: __m512i) -> (__m512i, __m512i) {
+            self.permute_pair(a, b, const { [zipped($parts, 0), zipped($parts, 8)] })
         }
 
         #[inline(always)]
         fn interleave<const BIT: usize>(self, a: __m512i, b: __m512i) -> (__m512i, __m512i) {
             let low = const { permutation(BIT * $parts, 0, 16 | (BIT * $parts)) };
             let high = const { permutation(BIT * $parts, BIT * $parts, 16) };
-            unsafe {
-                (
-                    _mm512_permutex2var_epi32(a, bytemuck::cast(low), b),
-                    _mm512_permutex2var_epi32(a, bytemuck::cast(high), b),
-                )
+            // Where a fixed shuffle will do, it is faster and needs no register for the permutation.
+            match BIT * $parts {
+                1 => unsafe {
+                    (
+                        _mm512_mask_shuffle_epi32::<0xb1>(a, 0xaaaa, b),
+                        _mm512_mask_shuffle_epi32::<0xb1>(b, 0x5555, a),
+                    )
+                },
+                2 => unsafe { (_mm512_unpacklo_epi64(a, b), _mm512_unpackhi_epi64(a, b)) },
+                8 => unsafe {
+                    (_mm512_shuffle_i64x2::<0x44>(a, b), _mm512_shuffle_i64x2::<0xee>(a, b))
+                },
+                _ => self.permute_pair(a, b, [low, high]),
             }
         }
     };
@@ -98,7 +125,9 @@ impl Simd<u64> for Avx512 {
     fn smaller_first(self, vector: __m512i, bound: __m512i) -> (__m512i, usize) {
         unsafe {
             let mask = _mm512_cmplt_epu64_mask(vector, bound);
-            let lanes = _mm512_cvtepu32_epi64(bytemuck::cast(EIGHT_LANES.0[usize::from(mask)]));
+            let lanes = _mm512_cvtepu8_epi64(_mm_cvtsi64_si128(bytemuck::cast(
+                EIGHT_LANES[usize::from(mask)],
+            )));
             (_mm512_permutexvar_epi64(lanes, vector), mask.count_ones() as usize)
         }
     }

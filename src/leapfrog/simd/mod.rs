@@ -1,30 +1,47 @@
-//! The few vector operations that the partition and the network are written in.
+//! The few vector operations that the partition, the network and the merge are written in.
 
-/// Implements `Backend` for a vector type. The shared algorithms are inlined into functions that
-/// enable the CPU features; `$rows` lists the network sizes, shortest first.
-#[cfg(target_arch = "x86_64")]
+/// Implements `Backend` for a vector type, which needs the CPU's `$features`. Each `$full..$rows`
+/// is a size of network, for keys that fill that many rows. The shortest comes first.
 macro_rules! vector_backend {
-    ($simd:ty, $word:ty, $features:literal, [$($rows:literal),+] $(, $more:item)?) => {
+    ($simd:ty, $word:ty, $features:literal, [$($full:literal..$rows:literal),+] $(, $more:item)?) => {
         impl $crate::leapfrog::schedule::Backend<$word> for $simd {
             const SHORT: usize = *[$($rows),+].last().unwrap() * <$simd as Simd<$word>>::LANES;
+            const IS_VECTOR: bool = true;
 
-            fn partition<const INCLUSIVE: bool>(self, keys: &mut [$word], pivot: $word) -> usize {
+            #[inline(always)]
+            fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {
+                #[inline(never)]
                 #[target_feature(enable = $features)]
-                fn run<const INCLUSIVE: bool>(simd: $simd, keys: &mut [$word], pivot: $word) -> usize {
-                    $crate::leapfrog::partition::partition::<_, _, INCLUSIVE>(simd, keys, pivot)
+                fn run<R>(work: impl FnOnce() -> R) -> R {
+                    work()
                 }
                 // SAFETY: `self` exists only where `detect` found these features.
-                unsafe { run::<INCLUSIVE>(self, keys, pivot) }
+                unsafe { run(work) }
+            }
+
+            fn partition(self, keys: &mut [$word], pivot: $word) -> usize {
+                #[target_feature(enable = $features)]
+                fn run(simd: $simd, keys: &mut [$word], pivot: $word) -> usize {
+                    $crate::leapfrog::partition::partition(simd, keys, pivot)
+                }
+                // SAFETY: as above.
+                unsafe { run(self, keys, pivot) }
+            }
+
+            fn partition_in_three(self, keys: &mut [$word], pivot: $word) -> (usize, usize) {
+                let smaller = self.partition(keys, pivot);
+                let rest = &mut keys[smaller..];
+                (smaller, pivot.checked_add(1).map_or(rest.len(), |next| self.partition(rest, next)))
             }
 
             fn sort_short(self, keys: &mut [$word]) {
                 #[target_feature(enable = $features)]
-                fn run<const ROWS: usize>(simd: $simd, keys: &mut [$word]) {
-                    $crate::leapfrog::network::sort::<_, _, ROWS>(simd, keys);
+                fn run<const FULL: usize, const ROWS: usize>(simd: $simd, keys: &mut [$word]) {
+                    $crate::leapfrog::network::sort::<_, _, FULL, ROWS>(simd, keys);
                 }
                 $(if keys.len() <= $rows * <$simd as Simd<$word>>::LANES {
                     // SAFETY: as above.
-                    return unsafe { run::<$rows>(self, keys) };
+                    return unsafe { run::<$full, $rows>(self, keys) };
                 })+
                 unreachable!("the schedule passes at most SHORT keys");
             }
@@ -44,7 +61,6 @@ macro_rules! vector_backend {
 }
 
 /// Implements `Backend` for both widths of key.
-#[cfg(target_arch = "x86_64")]
 macro_rules! vector_backends {
     ($simd:ty, $features:literal, u64: $wide_rows:tt, u32: $narrow_rows:tt) => {
         vector_backend!($simd, u32, $features, $narrow_rows);
@@ -60,7 +76,8 @@ macro_rules! vector_backends {
                 k: u32,
             ) -> bool {
                 use $crate::leapfrog::{narrow, schedule::Stretch};
-                // Apart, so that the buffers are off the stack before mending recurses.
+                // This is a function of its own so that its large buffers have left the stack
+                // before `mend` sorts again.
                 #[inline(never)]
                 #[target_feature(enable = $features)]
                 fn sort(simd: $simd, stretch: &mut Stretch<u64>, k: u32) -> Option<narrow::Scale> {
@@ -81,6 +98,8 @@ macro_rules! vector_backends {
 pub(super) mod avx2;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod avx512;
+#[cfg(target_arch = "aarch64")]
+pub(super) mod neon;
 pub(super) mod portable;
 
 /// Vectors of `W`. A value of the implementing type proves that the CPU can run its methods.
@@ -107,8 +126,8 @@ pub(super) trait Simd<W>: Copy {
     /// Reverses each group of `2 * HALF` lanes.
     fn mirror<const HALF: usize>(self, vector: Self::Vector) -> Self::Vector;
 
-    /// Takes from `b` the lanes whose number has `BIT` set, and the others from `a`.
-    fn blend<const BIT: usize>(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// Takes lanes from `a` and `b` in turn, and returns the first half and the second.
+    fn zip(self, a: Self::Vector, b: Self::Vector) -> (Self::Vector, Self::Vector);
 
     /// Swaps `a[i + BIT]` with `b[i]` for every lane number i without `BIT`.
     fn interleave<const BIT: usize>(
@@ -118,19 +137,20 @@ pub(super) trait Simd<W>: Copy {
     ) -> (Self::Vector, Self::Vector);
 }
 
-/// For each mask of `LANES` lanes, the permutation that puts the lanes in the mask first. It is
-/// given in eight parts, `8 / LANES` to a lane, as the permute instructions want it.
-#[cfg(target_arch = "x86_64")]
-const fn masked_first<const LANES: usize, const MASKS: usize>() -> [[u32; 8]; MASKS] {
-    let parts = 8 / LANES;
-    let mut table = [[0; 8]; MASKS];
+/// For each mask of `lanes` lanes, the permutation that puts the lanes in the mask first. It is
+/// given in `PARTS` equal parts of the vector, the unit that the permute instruction moves.
+const fn masked_first<const PARTS: usize, const MASKS: usize>(
+    lanes: usize,
+) -> [[u8; PARTS]; MASKS] {
+    let parts = PARTS / lanes;
+    let mut table = [[0; PARTS]; MASKS];
     let mut mask = 0;
     while mask < MASKS {
         let (mut front, mut back) = (0, mask.count_ones() as usize * parts);
         let mut part = 0;
-        while part < 8 {
+        while part < PARTS {
             let next = if mask >> (part / parts) & 1 == 1 { &mut front } else { &mut back };
-            table[mask][*next] = part as u32;
+            table[mask][*next] = part as u8;
             *next += 1;
             part += 1;
         }
@@ -138,13 +158,3 @@ const fn masked_first<const LANES: usize, const MASKS: usize>() -> [[u32; 8]; MA
     }
     table
 }
-
-/// Keeps each permutation inside one cache line.
-#[cfg(target_arch = "x86_64")]
-#[repr(align(64))]
-struct Permutations<const MASKS: usize>([[u32; 8]; MASKS]);
-
-#[cfg(target_arch = "x86_64")]
-static FOUR_LANES: Permutations<16> = Permutations(masked_first::<4, 16>());
-#[cfg(target_arch = "x86_64")]
-static EIGHT_LANES: Permutations<256> = Permutations(masked_first::<8, 256>());

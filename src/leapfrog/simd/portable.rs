@@ -1,17 +1,18 @@
 //! The back end for any CPU: scalar code without data-dependent branches.
 
 use super::Simd;
-use crate::leapfrog::schedule::Backend;
-use crate::leapfrog::{Key, merge, network};
+use crate::leapfrog::schedule::{Backend, move_sample};
+use crate::leapfrog::{Key, merge, quarters};
 
 #[derive(Clone, Copy)]
 pub struct Portable;
 
-/// Lomuto's partition with every swap made, so that only the count depends on the comparison.
+/// Moves the keys that `goes_left` to the front and counts them. This is Lomuto's partition, but it
+/// swaps every key, so that a comparison changes only the count and is never a branch.
 #[inline(always)]
 pub fn partition<T: Copy>(keys: &mut [T], goes_left: impl Fn(&T) -> bool) -> usize {
     /// Keys read before any is stored, as a load may have to wait for the addresses of earlier stores.
-    const AHEAD: usize = 4;
+    const AHEAD: usize = 8;
     let (start, len, mut boundary) = (keys.as_mut_ptr(), keys.len(), 0);
     // SAFETY: every read and every `next` is below `len`. `boundary` grows by at most one a step,
     // so it never passes `next`, and a step changes no key after `next`.
@@ -30,24 +31,24 @@ pub fn partition<T: Copy>(keys: &mut [T], goes_left: impl Fn(&T) -> bool) -> usi
 }
 
 impl<W: Key> Backend<W> for Portable {
-    const SHORT: usize = 32;
+    const SHORT: usize = quarters::LONGEST;
+    const IS_VECTOR: bool = false;
 
-    fn partition<const INCLUSIVE: bool>(self, keys: &mut [W], pivot: W) -> usize {
-        partition(keys, |key| if INCLUSIVE { *key <= pivot } else { *key < pivot })
+    fn partition(self, keys: &mut [W], pivot: W) -> usize {
+        partition(keys, |key| *key < pivot)
     }
 
-    #[inline(never)]
+    /// The pivot's copies are most of the keys, so they are set apart first and read only once.
+    fn partition_in_three(self, keys: &mut [W], pivot: W) -> (usize, usize) {
+        let others = partition(keys, |key| *key != pivot);
+        let smaller = self.partition(&mut keys[..others], pivot);
+        let equal = keys.len() - others;
+        move_sample(keys, smaller..others, equal);
+        (smaller, equal)
+    }
+
     fn sort_short(self, keys: &mut [W]) {
-        match keys.len() {
-            0..=4 => network::sort::<W, Self, 4>(self, keys),
-            5..=8 => network::sort::<W, Self, 8>(self, keys),
-            9..=12 => network::sort::<W, Self, 12>(self, keys),
-            13..=16 => network::sort::<W, Self, 16>(self, keys),
-            17..=20 => network::sort::<W, Self, 20>(self, keys),
-            21..=24 => network::sort::<W, Self, 24>(self, keys),
-            25..=28 => network::sort::<W, Self, 28>(self, keys),
-            _ => network::sort::<W, Self, 32>(self, keys),
-        }
+        quarters::sort(keys);
     }
 
     #[inline(never)]
@@ -56,7 +57,7 @@ impl<W: Key> Backend<W> for Portable {
     }
 }
 
-/// Vectors of one lane, for the network.
+/// Vectors of one lane, for the network and the merge.
 impl<W: Key> Simd<W> for Portable {
     type Vector = W;
     const LANES: usize = 1;
@@ -95,8 +96,8 @@ impl<W: Key> Simd<W> for Portable {
         vector
     }
 
-    fn blend<const BIT: usize>(self, a: W, _: W) -> W {
-        a
+    fn zip(self, a: W, b: W) -> (W, W) {
+        (a, b)
     }
 
     fn interleave<const BIT: usize>(self, a: W, b: W) -> (W, W) {
