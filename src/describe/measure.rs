@@ -8,6 +8,22 @@ use crate::error::Error;
 use crate::options::COLUMNS;
 use crate::record::{Layout, Measure};
 
+/// How to settle whether the columns of a line count bytes or characters, if that is not stated.
+#[derive(Clone, Copy)]
+pub enum MeasureGuess {
+    FromSample {
+        can_start_over: bool,
+    },
+    /// An earlier attempt has overturned the guess from the sample.
+    Known(Measure),
+}
+
+impl Default for MeasureGuess {
+    fn default() -> Self {
+        Self::FromSample { can_start_over: false }
+    }
+}
+
 /// The lengths of some lines in one measure.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Lengths {

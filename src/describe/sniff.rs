@@ -4,6 +4,7 @@ use std::io::Read;
 
 use crate::describe::npy;
 use crate::error::{Error, Result};
+use crate::options::{DECOMPRESS, ENCODING, FORMAT, LINES, RECORD_SIZE, TYPE};
 use crate::record::{Encoding, Endian};
 
 /// How much of an input is looked at to recognise it.
@@ -22,27 +23,28 @@ pub fn byte_order_mark(sample: &[u8]) -> Option<(Encoding, usize)> {
 /// Refuses a compressed file or an array that does not have the name of one.
 pub fn refuse_containers(sample: &[u8]) -> Result<()> {
     let inflates = || flate2::read::GzDecoder::new(sample).read(&mut [0; 64]).is_ok();
+    let unpack = |suffix, codec| format!("name it *.{suffix}, or give {}", DECOMPRESS.with(codec));
     let (what, remedy) = match sample {
-        [0x1f, 0x8b, 8, ..] if inflates() => {
-            ("compressed with gzip", "name it *.gz, or decompress it first")
-        }
+        [0x1f, 0x8b, 8, ..] if inflates() => ("compressed with gzip", unpack("gz", "gzip")),
         [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50, 0x2a, 0x4d, 0x18, 4, 0, 0, 0, ..] => {
-            ("compressed with zstd", "name it *.zst, or decompress it")
+            ("compressed with zstd", unpack("zst", "zstd"))
         }
-        [0x04, 0x22, 0x4d, 0x18, ..] => ("compressed with LZ4", "name it *.lz4, or decompress it"),
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => ("compressed with xz", "decompress it"),
+        [0x04, 0x22, 0x4d, 0x18, ..] => ("compressed with LZ4", unpack("lz4", "lz4")),
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => ("compressed with xz", "decompress it".into()),
         [b'B', b'Z', b'h', _, b'1', b'A', b'Y', b'&', ..] => {
-            ("compressed with bzip2", "decompress it")
+            ("compressed with bzip2", "decompress it".into())
         }
-        [b'P', b'A', b'R', b'1', 0x15, ..] => ("Parquet", "export it as fixed-width records"),
-        [b'P', b'K', 3, 4, ..] => ("a zip archive", "unpack it"),
+        [b'P', b'A', b'R', b'1', 0x15, ..] => {
+            ("Parquet", "export it as fixed-width records".into())
+        }
+        [b'P', b'K', 3, 4, ..] => ("a zip archive", "unpack it".into()),
         _ if sample.starts_with(npy::MAGIC) => {
-            ("a NumPy array", "give --format npy, or name it *.npy")
+            ("a NumPy array", format!("give {}, or name it *.npy", FORMAT.with("npy")))
         }
         _ => return Ok(()),
     };
     Err(Error::usage(format!("this is {what}"))
-        .remedy(format!("{remedy}; if it does hold plain numbers, give --type")))
+        .remedy(format!("{remedy}; if it does hold plain numbers, give {TYPE}")))
 }
 
 /// Refuses what is plainly no array of `u64`, for an input whose layout was not stated.
@@ -57,20 +59,55 @@ pub fn refuse_wrong_guess(sample: &[u8]) -> Result<()> {
         || utf16_text(sample).is_some()
     {
         return Err(Error::usage("this is text, and no layout was given")
-            .remedy("give --lines, or --record-size for records without line ends, or --type u64 if it does hold numbers"));
+            .remedy(format!(
+                "give {LINES}, or {RECORD_SIZE} for records without line ends, or {} if it does hold numbers",
+                TYPE.with("u64")
+            )));
     }
     Ok(())
 }
 
+/// The encoding of a text file that starts with `sample`, and the length of its mark.
+pub fn text_encoding(stated: Option<Encoding>, sample: &[u8]) -> Result<(Encoding, usize)> {
+    if matches!(sample, [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..]) {
+        return Err(Error::usage("it is UTF-32 text").remedy("convert it to UTF-8 or UTF-16"));
+    }
+    match (byte_order_mark(sample), stated) {
+        (Some((marked, _)), Some(stated)) if marked != stated => {
+            let problem =
+                format!("its byte-order mark says {marked}, but {ENCODING} says {stated}");
+            Err(Error::usage(problem).remedy(format!("leave out {ENCODING}")))
+        }
+        (Some(marked), _) => Ok(marked),
+        (None, Some(stated)) => Ok((stated, 0)),
+        (None, None) => {
+            let is_ebcdic = !sample.contains(&b'\n')
+                && is_text(sample, Encoding::Cp037)
+                && !is_text(sample, Encoding::Utf8);
+            let Some(seen) = utf16_text(sample).or(is_ebcdic.then_some(Encoding::Cp037)) else {
+                return Ok((Encoding::Utf8, 0));
+            };
+            Err(Error::usage(format!("it looks like {seen} text, but has no byte-order mark"))
+                .remedy(format!("give {}", ENCODING.with(seen))))
+        }
+    }
+}
+
 /// The byte order of a sample that reads as UTF-16 text.
-pub fn utf16_text(sample: &[u8]) -> Option<Encoding> {
+fn utf16_text(sample: &[u8]) -> Option<Encoding> {
     [Endian::Little, Endian::Big]
         .map(Encoding::Utf16)
         .into_iter()
         .find(|encoding| is_text(sample, *encoding))
 }
 
+/// Whether a sample reads as text, and is long enough for that not to be chance.
 pub fn is_text(sample: &[u8], encoding: Encoding) -> bool {
+    // Most binary data give themselves away at once, which saves decoding all of the sample.
+    let is_control = |code: &u8| matches!(code, 0..=8 | 0x0e..=0x19);
+    if encoding.with_ascii(&sample[..sample.len().min(64)], |start| start.iter().any(is_control)) {
+        return false;
+    }
     // A sample may end in the middle of a character.
     let cuts = if sample.len() < SAMPLE { 0..1 } else { 0..4 };
     let Some(text) =
@@ -110,10 +147,7 @@ mod tests {
         let text = "Zürich 12\r\nMálaga 7\r\nOslo 100\r\n";
         for name in ["utf-8", "cp1252", "cp037", "utf-16le", "utf-16be"] {
             let bytes = name.parse::<Encoding>().unwrap().encode(text).unwrap();
-            assert!(
-                refuse_wrong_guess(&bytes).unwrap_err().to_string().contains("--lines"),
-                "{name}"
-            );
+            assert_eq!(refuse_wrong_guess(&bytes).unwrap_err().options()[0], "lines", "{name}");
         }
     }
 

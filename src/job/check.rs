@@ -7,7 +7,7 @@ use twox_hash::XxHash3_128;
 use super::context::Context;
 use super::intake::{Ledger, Purpose};
 use super::setup::{Job, Product};
-use super::{CheckReport, Sort, clashes, collect, place, warnings};
+use super::{CheckReport, Sort, clashes, collect, doubts, place, warnings};
 use crate::Phase;
 use crate::describe::MeasureGuess;
 use crate::error::{Error, Result};
@@ -73,6 +73,7 @@ impl Context<'_> {
         self.gate.start_over();
         let theirs =
             others.map(|others| self.fingerprint(&job, others, Purpose::Copy, true)).transpose()?;
+        doubts::after_reading(self, &job.intake)?;
         let report = CheckReport {
             records: own.records,
             duplicate_keys: ledger.duplicate_keys,

@@ -7,7 +7,7 @@ use super::context::Context;
 use super::intake::{Intake, OnInvalid, Purpose, Reshape};
 use super::outlet::Present;
 use super::{doubts, records};
-use crate::describe::{Description, MeasureGuess};
+use crate::describe::{Description, MeasureGuess, Sources, Terms};
 use crate::engine::{Demand, InputSize, Plan};
 use crate::error::{Error, Result};
 use crate::options::{INVALID, MEMORY, RAW_TEXT, REJECTS, Verb};
@@ -109,7 +109,10 @@ impl Context<'_> {
         let (first, options) = (inputs.first_mut().ok_or_else(no_input)?, self.stream_options());
         let is_read_now = !first.is_file()?;
         let mut first = Stream::open(first, &options, is_read_now)?;
-        let description = Description::new(schema, &mut first, self.longest_item(), guess)?;
+        let sources = &mut Sources { first: &mut first, inputs: &inputs, options: &options };
+        let terms =
+            Terms { longest: self.longest_item(), measure: guess, is_forced: self.sort.force };
+        let description = Description::new(schema, sources, terms)?;
         Inputs::new(first, inputs, description.into(), options)
     }
 
@@ -188,7 +191,7 @@ impl Context<'_> {
             guarded_cells: (!sort.raw_text).then(Default::default),
         };
         let sides: Vec<_> = [(&intake, inputs)].into_iter().chain(second).collect();
-        sides.iter().try_for_each(|(intake, inputs)| doubts::before_work(self, intake, inputs))?;
+        sides.iter().try_for_each(|(intake, _)| doubts::before_work(self, intake))?;
         let plan = self.plan(&sides, &shaping, &style)?;
         let is_sorted = !matches!(self.verb, Verb::Convert | Verb::Show);
         Ok(Job { intake, shaping, style, plan, is_sorted, output_name: product.name.clone() })

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
+use super::doubts;
 use super::intake::Tally;
 use super::setup::Job;
 use crate::error::Result;
@@ -35,6 +36,7 @@ pub fn about_output(
     records_in: u64,
     is_recounted: bool,
 ) -> Result<()> {
+    doubts::after_reading(context, &job.intake)?;
     let (monitor, style) = (&context.monitor, &job.style);
     if let Some(cells @ 1..) = style.guarded_cells.as_ref().map(|cells| cells.load(Relaxed)) {
         let cells = Count(cells, "text cell");

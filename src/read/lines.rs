@@ -20,7 +20,6 @@ pub(super) fn start(reader: &mut Reader, ends: LineEnds) -> Result<()> {
     let description = reader.description.clone();
     let (encoding, lines) = (description.layout.encoding, description.header);
     let sample = reader.stream.peek(sniff::SAMPLE)?;
-    sniff::refuse_containers(sample)?;
     let (found, mark) = description.text_encoding(sample)?;
     if !sample.is_empty() && (found, line_ends(found, sample).unwrap_or(ends)) != (encoding, ends) {
         return Err(Error::data("its encoding or line ends differ from those of the first input")

@@ -17,7 +17,7 @@ pub use reader::{Envelope, Reader};
 pub use stream::{Stream, StreamOptions};
 
 use crate::codec::Codec;
-use crate::describe::{Description, sniff};
+use crate::describe::{Description, Sources, sniff};
 use crate::error::{Error, Result};
 use crate::record::Framing;
 use crate::storage::{self, FileId, Input};
@@ -66,7 +66,7 @@ impl<'a> Inputs<'a> {
     /// Looks at every input that is a file, so that a bad one is refused before any work.
     /// `first` is the stream of the first input, which `description` was made from.
     pub fn new(
-        first: Stream<'a>,
+        mut first: Stream<'a>,
         inputs: Vec<Input<'a>>,
         description: Arc<Description>,
         options: StreamOptions,
@@ -74,6 +74,8 @@ impl<'a> Inputs<'a> {
         if inputs.iter().filter(|input| input.is_stdin()).count() > 1 {
             return Err(Error::usage("standard input is named twice").remedy("give - once"));
         }
+        let sources = &mut Sources { first: &mut first, inputs: &inputs, options: &options };
+        description.examine_all(sources)?;
         let (mut first, mut facts, mut waiting) = (Some(first), Vec::new(), VecDeque::new());
         let (mut surround, mut mean_record) = (Surround::default(), None);
         for mut input in inputs {
@@ -219,9 +221,12 @@ impl<'a> Inputs<'a> {
         if let Some(reader) = opened {
             return Ok(Some((reader, is_first)));
         }
-        let stream = Stream::open(&mut input, &self.options, true)?;
+        let mut stream = Stream::open(&mut input, &self.options, true)?;
         if id.is_some() && stream.id != id {
             return Err(storage::changed().in_file(input.name()));
+        }
+        if !input.is_file()? {
+            self.description.examine_pipe(&mut stream)?;
         }
         let mut reader = Reader::new(stream, self.description.clone())?;
         reader.envelope.header = Vec::new();

@@ -57,7 +57,7 @@ impl<'a> Reader<'a> {
     }
 
     fn start_fixed(&mut self, size: usize) -> Result<()> {
-        let Description { header, trailer, is_guessed, ref array, .. } = *self.description;
+        let Description { header, trailer, ref array, .. } = *self.description;
         if let Some(first) = array {
             let own = npy::Header::read(&mut self.stream)?;
             if !own.same_rows(first) {
@@ -72,9 +72,6 @@ impl<'a> Reader<'a> {
         if self.envelope.header.len() < header || self.stream.peek(trailer)?.len() < trailer {
             return Err(Error::data("it is shorter than its header and trailer")
                 .remedy("check --header and --trailer"));
-        }
-        if is_guessed {
-            sniff::refuse_wrong_guess(self.stream.peek(sniff::SAMPLE)?)?;
         }
         self.body_len().map_or(Ok(()), |len| self.check_length(len, size))
     }

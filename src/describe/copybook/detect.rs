@@ -1,4 +1,4 @@
-//! What a copybook leaves unsaid, judged from the first bytes of the data.
+//! What a copybook leaves unsaid, judged from a sample of its records.
 
 use super::{is_float, machine_order};
 use crate::record::float::FloatFormat;
@@ -10,24 +10,44 @@ const MAX_CELLS: usize = 100_000;
 const MAX_CELL_LEN: usize = 256;
 const MAX_FLOAT_FIELDS: usize = 256;
 
-/// Code page 037 if the text and display numbers in `sample` look more like EBCDIC than ASCII,
-/// else UTF-8.
-pub fn detect_encoding(fields: &[Field], record_size: usize, sample: &[u8]) -> Encoding {
-    let printable: Vec<&Field> = fields.iter().filter(|field| field.kind.is_printable()).collect();
-    let (mut ebcdic, mut ascii) = (0, 0);
-    for (_, cell) in cells(&printable, record_size, sample) {
+/// How many characters of the text and display numbers in some records speak for each encoding.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Signs {
+    pub ebcdic: usize,
+    pub ascii: usize,
+    /// Cells that are valid UTF-8 and more than ASCII. They decide only where nothing else does.
+    pub utf8: usize,
+}
+
+impl Signs {
+    pub fn count<'a>(fields: &[Field], records: impl Iterator<Item = &'a [u8]>) -> Self {
+        let printable: Vec<&Field> = fields.iter().filter(|it| it.kind.is_printable()).collect();
+        let mut signs = Self::default();
+        cells(&printable, records).for_each(|(_, cell)| signs.add(cell));
+        signs
+    }
+
+    /// Code page 037 or UTF-8, unless there are no signs of either.
+    pub fn encoding(self) -> Option<Encoding> {
+        match self.ebcdic > self.ascii {
+            true => Some(Encoding::Cp037),
+            false => (self.ascii + self.utf8 > 0).then_some(Encoding::Utf8),
+        }
+    }
+
+    fn add(&mut self, cell: &[u8]) {
         // Programs in C pad text with zero bytes.
         let cell = &cell[..cell.len().min(MAX_CELL_LEN)];
         let cell = &cell[..cell.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
         // A control character gives away a cell that another type of record uses for binary.
         if cell.iter().all(|byte| (0x40..0xff).contains(byte)) {
-            ebcdic += signs_of_ebcdic(cell);
+            self.ebcdic += signs_of_ebcdic(cell);
         }
         if !cell.iter().any(u8::is_ascii_control) {
-            ascii += signs_of_ascii(cell);
+            self.ascii += signs_of_ascii(cell);
+            self.utf8 += usize::from(!cell.is_ascii() && str::from_utf8(cell).is_ok());
         }
     }
-    if ebcdic > ascii { Encoding::Cp037 } else { Encoding::Utf8 }
 }
 
 /// Counts blanks, and the letters and digits that are not also valid UTF-8.
@@ -49,11 +69,10 @@ fn as_ebcdic(byte: u8) -> char {
 }
 
 /// Whether COMP-1 and COMP-2 are IBM's hexadecimal floats. They are in EBCDIC data and are not in
-/// ASCII data, unless the values in `sample` clearly make more sense the other way.
-pub fn floats_look_ibm(
+/// ASCII data, unless the values in `records` clearly make more sense the other way.
+pub fn floats_look_ibm<'a>(
     fields: &[Field],
-    record_size: usize,
-    sample: &[u8],
+    records: impl Iterator<Item = &'a [u8]>,
     encoding: Encoding,
 ) -> bool {
     let is_alone = |float: &&Field| {
@@ -63,7 +82,7 @@ pub fn floats_look_ibm(
     let floats: Vec<&Field> = floats.filter(is_alone).collect();
 
     let (mut only_ibm, mut only_ieee) = (0, 0);
-    let whole_cells = cells(&floats, record_size, sample).filter(|(f, cell)| cell.len() == f.len);
+    let whole_cells = cells(&floats, records).filter(|(f, cell)| cell.len() == f.len);
     for (_, cell) in whole_cells {
         // The hardware leaves no leading zero digit in a fraction.
         let as_ibm = cell[1] >> 4 != 0 && is_everyday_size(cell, Kind::IbmFloat);
@@ -83,16 +102,13 @@ fn is_everyday_size(cell: &[u8], kind: Kind) -> bool {
     (1e-18..1e18).contains(&FloatFormat::of(&field).to_f64(float_bits(cell, &field)).abs())
 }
 
-/// As much of each field of each record as `sample` holds.
-fn cells<'a>(
-    fields: &'a [&Field],
-    record_size: usize,
-    sample: &'a [u8],
-) -> impl Iterator<Item = (&'a Field, &'a [u8])> {
-    let of_record = move |record: &'a [u8]| {
-        fields.iter().filter_map(move |&field| {
-            Some((field, record.get(field.offset..field.end().min(record.len()))?))
-        })
-    };
-    sample.chunks(record_size.max(1)).flat_map(of_record).take(MAX_CELLS)
+/// As much of each field as each record holds.
+fn cells<'f, 'r>(
+    fields: &'f [&Field],
+    records: impl Iterator<Item = &'r [u8]>,
+) -> impl Iterator<Item = (&'f Field, &'r [u8])> {
+    let pairs = records.flat_map(|record| fields.iter().map(move |field| (*field, record)));
+    pairs.take(MAX_CELLS).filter_map(|(field, record)| {
+        Some((field, record.get(field.offset..field.end().min(record.len()))?))
+    })
 }

@@ -1,19 +1,21 @@
 //! Data description entries: a level number, a name, and clauses in any order.
 
+use std::sync::Arc;
+
 use super::picture::Picture;
 use super::storage::{Storage, Usage};
 use super::token::{PERIOD, Tokens, is_among};
-use super::{AS_BYTES, fault};
+use super::{AS_BYTES, condition, fault};
 use crate::error::{Error, Place, Result, quoted};
 use crate::record::SignPlace;
 
 pub const RECORD: u8 = 1;
 /// A member's level is above its group's, so this also bounds the nesting.
-const DEEPEST: u8 = 49;
+pub const DEEPEST: u8 = 49;
 pub const RENAMES: u8 = 66;
-const INDEPENDENT: u8 = 77;
-const CONSTANT: u8 = 78;
-const CONDITION: u8 = 88;
+pub const INDEPENDENT: u8 = 77;
+pub const CONSTANT: u8 = 78;
+pub const CONDITION: u8 = 88;
 
 const MAX_NAME: usize = 63;
 
@@ -22,15 +24,19 @@ pub type Reference = Vec<String>;
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Entry {
+    /// The member that it was copied from, if it is not in the copybook itself.
+    pub file: Option<Arc<str>>,
     pub line: u64,
     pub level: u8,
     /// `None` for FILLER.
     pub name: Option<String>,
     pub picture: Option<Picture>,
     pub storage: Storage,
-    pub blank_when_zero: bool,
     /// The most occurrences.
     pub occurs: Option<usize>,
+    /// The item that holds the number of occurrences.
+    pub depending_on: Option<Reference>,
+    pub conditions: Vec<condition::Condition>,
     pub redefines: Option<String>,
     /// The first item renamed, and the last if there are several.
     pub renames: Option<(Reference, Option<Reference>)>,
@@ -50,6 +56,7 @@ enum Clause {
     Redefines,
     Value,
     Scope,
+    GroupUsage,
     Unsupported,
 }
 
@@ -68,64 +75,40 @@ impl Clause {
             "REDEFINES" => Self::Redefines,
             "VALUE" | "VALUES" => Self::Value,
             "IS" | "EXTERNAL" | "GLOBAL" | "VOLATILE" => Self::Scope,
-            "COMP-6" | "COMP-N" | "COMP-X" | "DISPLAY-1" | "NATIONAL" | "UTF-8" | "INDEX"
-            | "POINTER" | "GROUP-USAGE" | "DYNAMIC" | "TYPEDEF" => Self::Unsupported,
+            "GROUP-USAGE" => Self::GroupUsage,
+            "COMP-N" | "DISPLAY-1" | "UTF-8" | "DYNAMIC" | "TYPEDEF" => Self::Unsupported,
             word => Usage::named(word).map(|_| Self::Usage)?,
         })
     }
 }
 
-/// The entries that describe the record.
-pub fn entries(tokens: &mut Tokens) -> Result<Vec<Entry>> {
-    let mut entries = Vec::new();
-    while !tokens.is_done() {
-        if !tokens.skip(&[PERIOD]) {
-            entries.extend(entry(tokens)?);
-        }
-    }
-    // Level 77 lies outside every record, so it is the data only if nothing else is.
-    if entries.iter().all(|entry| entry.level == INDEPENDENT) {
-        entries.iter_mut().for_each(|entry| entry.level = RECORD);
-    }
-    entries.retain(|entry| entry.level != INDEPENDENT);
-    if entries.is_empty() {
-        return Err(Error::usage("the copybook describes no data")
-            .remedy("give a file of entries such as `05 AMOUNT PIC S9(7)V99 COMP-3.`"));
-    }
-    Ok(entries)
-}
-
-/// `None` for an entry that only names a value.
-fn entry(tokens: &mut Tokens) -> Result<Option<Entry>> {
-    let line = tokens.line();
-    if tokens.skip(&["COPY", "REPLACE"]) {
-        return Err(fault(line, "COPY and REPLACE are not supported")
-            .remedy("put the text that they stand for in their place"));
-    }
-    let level = tokens.expect("a level number", level)?;
-    let name = tokens.take(name).filter(|name| !name.eq_ignore_ascii_case("FILLER"));
-    let mut entry = Entry { line, level, name, ..Entry::default() };
-    match level {
-        CONDITION | CONSTANT => {
-            // Skipping to the next period would swallow an entry if this one lacks its own.
-            let words = ["VALUE", "VALUES", "IS", "ARE", "THRU", "THROUGH", "ALL", "&"];
-            let when_false = ["WHEN", "SET", "TO", "FALSE"];
-            while tokens.skip(&words) || tokens.skip(&when_false) || tokens.skip_if(is_literal) {}
-        }
-        RENAMES => {
+impl Entry {
+    /// Reads what follows the `level` number on `line`, up to the period.
+    pub fn read(tokens: &mut Tokens, line: u64, level: u8, decimal_comma: bool) -> Result<Self> {
+        let name = tokens.take(name).filter(|name| !name.eq_ignore_ascii_case("FILLER"));
+        let mut entry = Self { line, level, name, ..Self::default() };
+        if level == RENAMES {
             keyword(tokens, &["RENAMES"])?;
             let first = reference(tokens)?;
             let last = tokens.skip(&["THRU", "THROUGH"]).then(|| reference(tokens)).transpose()?;
             entry.renames = Some((first, last));
+        } else {
+            entry.read_clauses(tokens, decimal_comma)?;
         }
-        _ => entry.read_clauses(tokens)?,
+        Ok(entry)
     }
-    tokens.expect("a supported clause or a period", |word| (word == PERIOD).then_some(()))?;
-    Ok((!matches!(level, CONDITION | CONSTANT)).then_some(entry))
-}
 
-impl Entry {
-    fn read_clauses(&mut self, tokens: &mut Tokens) -> Result<()> {
+    /// An error that names the entry's file and line.
+    pub fn fault(&self, problem: impl Into<String>) -> Error {
+        self.blame(Error::usage(problem))
+    }
+
+    pub fn blame(&self, error: Error) -> Error {
+        let error = error.at(Place::Line(self.line));
+        self.file.iter().fold(error, Error::in_file)
+    }
+
+    fn read_clauses(&mut self, tokens: &mut Tokens, decimal_comma: bool) -> Result<()> {
         let mut seen = Vec::new();
         while let Some(clause) = tokens.peek().and_then(Clause::starting_with) {
             if seen.contains(&clause) {
@@ -135,12 +118,17 @@ impl Entry {
             if !matches!(clause, Clause::Key | Clause::Scope) {
                 seen.push(clause);
             }
-            self.read_clause(clause, tokens)?;
+            self.read_clause(clause, tokens, decimal_comma)?;
         }
         Ok(())
     }
 
-    fn read_clause(&mut self, clause: Clause, tokens: &mut Tokens) -> Result<()> {
+    fn read_clause(
+        &mut self,
+        clause: Clause,
+        tokens: &mut Tokens,
+        decimal_comma: bool,
+    ) -> Result<()> {
         // These may start with the word that carries their meaning.
         if !matches!(clause, Clause::Usage | Clause::Sign | Clause::Unsupported) {
             tokens.skip_if(|_| true);
@@ -149,13 +137,17 @@ impl Entry {
             Clause::Picture => {
                 tokens.skip(&["IS"]);
                 let line = Place::Line(tokens.line());
-                let picture = tokens
-                    .expect("a picture", |word| (word != PERIOD).then(|| Picture::parse(word)))?;
+                let picture = tokens.expect("a picture", |word| {
+                    (word != PERIOD).then(|| Picture::parse(word, decimal_comma))
+                })?;
                 self.picture = Some(picture.map_err(|error| error.at(line))?);
             }
             Clause::Usage => {
                 skip_optional(tokens, &["USAGE", "IS"]);
-                let usage = tokens.take(Usage::named).ok_or_else(|| unsupported(tokens))?;
+                let mut usage = tokens.take(Usage::named).ok_or_else(|| unsupported(tokens))?;
+                if let Usage::Word { signed, .. } = &mut usage {
+                    *signed = tokens.skip(&["SIGNED"]) || !tokens.skip(&["UNSIGNED"]) && *signed;
+                }
                 self.storage.usage = Some(usage);
             }
             Clause::Sign => {
@@ -172,10 +164,16 @@ impl Entry {
             Clause::BlankWhenZero => {
                 skip_optional(tokens, &["WHEN"]);
                 keyword(tokens, &["ZERO", "ZEROS", "ZEROES"])?;
-                self.blank_when_zero = true;
+                self.storage.blank_when_zero = true;
             }
             Clause::Justified => skip_optional(tokens, &["RIGHT"]),
-            Clause::Occurs => self.occurs = Some(occurs(tokens)?),
+            Clause::Occurs => {
+                self.occurs = Some(occurs(tokens)?);
+                if tokens.skip(&["DEPENDING"]) {
+                    skip_optional(tokens, &["ON"]);
+                    self.depending_on = Some(reference(tokens)?);
+                }
+            }
             Clause::Key | Clause::Indexed => {
                 skip_optional(tokens, &["KEY", "IS", "BY"]);
                 reference(tokens)?;
@@ -184,6 +182,11 @@ impl Entry {
             Clause::Redefines => self.redefines = Some(tokens.expect("a name", name)?),
             Clause::Value => skip_value(tokens)?,
             Clause::Scope => {}
+            Clause::GroupUsage => {
+                skip_optional(tokens, &["IS"]);
+                keyword(tokens, &["NATIONAL"])?;
+                self.storage.usage = Some(Usage::National);
+            }
             Clause::Unsupported => return Err(unsupported(tokens)),
         }
         Ok(())
@@ -207,17 +210,13 @@ fn occurs(tokens: &mut Tokens) -> Result<usize> {
             .remedy("write OCCURS n or OCCURS m TO n, where n is at least 1 and at least m"));
     }
     skip_optional(tokens, &["TIMES"]);
-    if tokens.skip(&["DEPENDING"]) {
-        skip_optional(tokens, &["ON"]);
-        reference(tokens)?;
-    }
     Ok(most)
 }
 
 fn skip_value(tokens: &mut Tokens) -> Result<()> {
     skip_optional(tokens, &["IS", "ARE", "ALL"]);
     loop {
-        tokens.expect("a literal", |word| is_literal(word).then_some(()))?;
+        tokens.expect("a literal", |word| condition::is_literal(word).then_some(()))?;
         if !tokens.skip(&["&"]) {
             return Ok(());
         }
@@ -244,26 +243,22 @@ fn reference(tokens: &mut Tokens) -> Result<Reference> {
     Ok(names)
 }
 
-fn level(word: &str) -> Option<u8> {
+pub fn level(word: &str) -> Option<u8> {
     let level = word.parse().ok().filter(|_| word.len() <= 2)?;
     matches!(level, RECORD..=DEEPEST | RENAMES | INDEPENDENT | CONSTANT | CONDITION)
         .then_some(level)
 }
 
 /// Colons are allowed for the `:TAG:` that COPY REPLACING would fill in.
-fn name(word: &str) -> Option<String> {
+pub fn name(word: &str) -> Option<String> {
+    // Names such as BINARY-LONG are free for items on IBM's compilers.
+    let is_reserved = match Clause::starting_with(word) {
+        Some(Clause::Usage) => is_among(word, &["USAGE"]) || Usage::reserved(word).is_some(),
+        clause => clause.is_some(),
+    };
     let is_name = word.chars().count() <= MAX_NAME
         && word.contains(char::is_alphabetic)
         && word.chars().all(|c| c.is_alphanumeric() || "-_:#@$".contains(c))
-        && Clause::starting_with(word).is_none();
+        && !is_reserved;
     is_name.then(|| word.into())
-}
-
-fn is_literal(word: &str) -> bool {
-    let figurative = ["ZERO", "ZEROE", "SPACE", "HIGH-VALUE", "LOW-VALUE", "QUOTE", "NULL"];
-    let is_number = word.contains(|c: char| c.is_ascii_digit())
-        && word.chars().all(|c| c.is_ascii_digit() || "+-.,Ee".contains(c));
-    is_number
-        || word.ends_with(['\'', '"'])
-        || is_among(word.strip_suffix(['S', 's']).unwrap_or(word), &figurative)
 }

@@ -1,27 +1,32 @@
 //! COBOL copybooks, laid out as IBM's compiler for z/OS lays them out.
 //!
 //! ```text
-//! bytes --source--> lines --token--> words --entry--> entries --place--> items --name--> fields
+//! bytes --source--> lines --token--> words --statement--> entries --place--> items --expand--> fields
 //! ```
 
+mod condition;
+mod copy;
 mod detect;
 mod entry;
+mod expand;
 mod name;
 mod picture;
 mod place;
 mod source;
+mod statement;
 mod storage;
 #[cfg(test)]
 mod tests;
 mod token;
 
-pub use detect::{detect_encoding, floats_look_ibm};
+use std::collections::HashMap;
+use std::path::Path;
+
+pub use detect::{Signs, floats_look_ibm};
 
 use crate::error::{Error, Place, Result};
-use crate::record::{Encoding, Endian, Field, Kind};
+use crate::record::{Condition, Encoding, Endian, Field, Kind};
 use entry::Entry;
-use source::Format;
-use token::Tokens;
 
 /// The longest copybook, in bytes.
 pub const MAX_SOURCE: usize = 1 << 20;
@@ -29,37 +34,59 @@ pub const MAX_SOURCE: usize = 1 << 20;
 /// The way round any type that is not supported.
 const AS_BYTES: &str = "describe the item as PIC X(n), where n is its size in bytes";
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// The entries of a copybook. How they are laid out depends on more, which the data may have to show.
+#[derive(Debug)]
 pub struct Copybook {
-    pub record_size: usize,
-    /// In the order of the source, each group before its members.
-    pub fields: Vec<Field>,
-    /// Which of `fields` are COMP-5, whose byte order is the machine's.
-    native: Vec<usize>,
+    entries: Vec<Entry>,
 }
 
-/// Reads a copybook. Its numbers are a mainframe's until [`Copybook::adapt`] says otherwise.
-pub fn parse(source: &[u8]) -> Result<Copybook> {
-    if source.len() > MAX_SOURCE {
-        return Err(Error::usage(format!("the copybook is over {} MiB", MAX_SOURCE >> 20))
-            .remedy("check that --copybook names the layout and not the data"));
+/// What a copybook leaves to the machine that wrote the data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Machine {
+    /// The byte order of COMP-5, pointers and IEEE floats.
+    pub order: Endian,
+    pub has_ibm_floats: bool,
+}
+
+impl Machine {
+    pub const MAINFRAME: Self = Self { order: Endian::Big, has_ibm_floats: true };
+
+    pub fn new(encoding: Encoding, has_ibm_floats: bool) -> Self {
+        Self { order: machine_order(encoding), has_ibm_floats }
     }
-    let entries = entries_in_any_format(&source::lines(source))?;
-    name::fields(&place::records(&entries)?)
+}
+
+/// A copybook, laid out.
+#[derive(Debug, Default)]
+pub struct Record {
+    /// The size when every table is full.
+    pub size: usize,
+    /// In the order of the source, each group before its members.
+    pub fields: Vec<Field>,
+    pub conditions: Vec<Condition>,
+    /// How many tables have DEPENDING ON.
+    pub varying_tables: usize,
+    /// For the name of each field that follows such a table, the name of the table.
+    pub tables_before: HashMap<String, String>,
 }
 
 impl Copybook {
-    /// Settles the types that depend on the machine which wrote the data.
-    pub fn adapt(&mut self, encoding: Encoding, ibm_floats: bool) {
-        let order = machine_order(encoding);
-        for field in self.fields.iter_mut().filter(|field| is_float(field)) {
-            field.kind = if ibm_floats { Kind::IbmFloat } else { Kind::Float(order) };
-        }
-        for &at in &self.native {
-            if let Some(Field { kind: Kind::Int { endian, .. }, .. }) = self.fields.get_mut(at) {
-                *endian = order;
-            }
-        }
+    /// Reads the copybook at `path`, and the members beside it that it copies.
+    pub fn read(path: &Path, decimal_comma: bool) -> Result<Self> {
+        let source = crate::storage::read_small(path, MAX_SOURCE)?;
+        statement::entries(&source, &|member| copy::find_beside(path, member), decimal_comma)
+            .map(|entries| Self { entries })
+            .map_err(|error| error.in_file(path.display()))
+    }
+
+    /// Whether `bytes` are the text of a copybook that copies no other.
+    pub fn is_source(bytes: &[u8]) -> bool {
+        statement::entries(bytes, &|_| Err(Error::usage("no library")), false).is_ok()
+    }
+
+    /// If `is_sliding`, what follows a table of varying length comes right after its last element.
+    pub fn lay_out(&self, machine: Machine, is_sliding: bool) -> Result<Record> {
+        expand::record(&place::records(&self.entries, machine)?, is_sliding)
     }
 }
 
@@ -69,36 +96,6 @@ fn machine_order(encoding: Encoding) -> Endian {
 
 fn is_float(field: &Field) -> bool {
     matches!(field.kind, Kind::Float(_) | Kind::IbmFloat)
-}
-
-/// Nothing in a copybook says which of its columns are code, and a wrong guess could drop a field.
-/// So it is read in every format, and those in which it is valid must agree.
-fn entries_in_any_format(lines: &[String]) -> Result<Vec<Entry>> {
-    let mut accepted: Option<Vec<Entry>> = None;
-    let mut failures = Vec::new();
-    for format in [Format::Fixed, Format::Variable, Format::Free] {
-        let mut tokens = Tokens::new(lines, format);
-        match (entry::entries(&mut tokens), &accepted) {
-            (Err(error), _) => failures.push((tokens.taken(), error)),
-            (Ok(entries), None) => accepted = Some(entries),
-            (Ok(entries), Some(others)) => {
-                if let Some(line) = first_difference(&entries, others) {
-                    return Err(fault(line, "this reads differently in fixed and in free format")
-                        .remedy("keep code in columns 8 to 72, and a comment's * in column 7"));
-                }
-            }
-        }
-    }
-    // The format that got furthest is the one that the author meant.
-    accepted.ok_or_else(|| {
-        let furthest = failures.into_iter().max_by_key(|(taken, error)| (*taken, error.record()));
-        furthest.expect("each format was accepted or failed").1
-    })
-}
-
-fn first_difference(a: &[Entry], b: &[Entry]) -> Option<u64> {
-    let same = a.iter().zip(b).take_while(|(a, b)| a == b).count();
-    a.get(same).into_iter().chain(b.get(same)).map(|entry| entry.line).min()
 }
 
 fn fault(line: u64, problem: impl Into<String>) -> Error {

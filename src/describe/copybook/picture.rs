@@ -7,6 +7,8 @@ use crate::record::{MAX_DIGITS, MAX_RECORD};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Category {
     Text,
+    /// Text in UTF-16.
+    National,
     Number,
     /// A number dressed for print. `blank_is_zero` if every digit of a zero is suppressed.
     Edited {
@@ -14,7 +16,7 @@ pub enum Category {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Picture {
     pub category: Category,
     /// The characters that it takes as DISPLAY, without a separate sign.
@@ -22,28 +24,41 @@ pub struct Picture {
     pub scale: i8,
     /// Whether it starts with `S`.
     pub signed: bool,
+    /// For a number, what each of its characters may be, as `record::edited` explains.
+    pub mask: String,
 }
+
+/// The longest edited number. IBM allows 249 characters.
+const MAX_EDITED_LEN: usize = 255;
 
 /// A symbol and how often it repeats. `CR` and `DB` are both `C`, twice.
 type Run = (char, usize);
 
 impl Picture {
-    pub fn parse(text: &str) -> Result<Self> {
-        let picture = runs(&text.to_ascii_uppercase()).and_then(|runs| Self::of(&runs));
+    pub fn parse(text: &str, decimal_comma: bool) -> Result<Self> {
+        let picture =
+            runs(&text.to_ascii_uppercase()).and_then(|runs| Self::of(&runs, decimal_comma));
         picture.map_err(|error| error.about(format!("picture {}", quoted(text))))
     }
 
-    fn of(runs: &[Run]) -> Result<Self> {
+    fn of(runs: &[Run], decimal_comma: bool) -> Result<Self> {
         let has = |symbols| count(runs, symbols) > 0;
-        let len = count(runs, "AX9Z*+-$B0/,.C");
-        let text = Self { category: Category::Text, len, scale: 0, signed: false };
-        if has("AX") {
+        let len = count(runs, "AXN9Z*+-$B0/,.C");
+        let text = Self { category: Category::Text, len, scale: 0, signed: false, mask: "".into() };
+        if has("N") {
+            let is_plain = count(runs, "NB0/") == len && !has("SVP");
+            return is_plain
+                .then_some(Self { category: Category::National, ..text })
+                .ok_or_else(malformed);
+        }
+        if has("AX") || has("B") && count(runs, "B") == len {
             return if has("SVPZ*C$+") { Err(malformed()) } else { Ok(text) };
         }
 
         let signed = has("S");
         let is_sign_first = !signed || runs[0] == ('S', 1) && count(runs, "S") == 1;
-        let (digits, scale) = (digits(runs, runs), scale(runs)?);
+        let point = point(runs, decimal_comma);
+        let (digits, scale) = (digits(runs, runs), scale(runs, point)?);
         if digits == 0 || !is_sign_first || count(runs, "V") > 1 {
             return Err(malformed());
         }
@@ -51,8 +66,8 @@ impl Picture {
             true => Category::Number,
             false => Category::Edited { blank_is_zero: !has("9*") },
         };
-        if digits.max(scale.unsigned_abs()) <= MAX_DIGITS {
-            Ok(Self { category, len, scale: scale as i8, signed })
+        if digits.max(scale.unsigned_abs()) <= MAX_DIGITS && len <= MAX_EDITED_LEN {
+            Ok(Self { category, len, scale: scale as i8, signed, mask: mask(runs, point) })
         } else if category == Category::Number && !has("SVP") {
             // Plain digits order as text just as they do as a number.
             Ok(text)
@@ -74,10 +89,10 @@ fn runs(mut text: &str) -> Result<Vec<Run>> {
             text = rest;
             continue;
         }
-        if "NGUE".contains(symbol) {
+        if "GUE".contains(symbol) {
             return Err(Error::usage(format!("{symbol} is not supported")).remedy(AS_BYTES));
         }
-        text = text.strip_prefix(|c| "AX9SVPZ*+-$B0/,.".contains(c)).ok_or_else(malformed)?;
+        text = text.strip_prefix(|c| "AXN9SVPZ*+-$B0/,.".contains(c)).ok_or_else(malformed)?;
         let mut repeats = 1;
         if let Some((number, rest)) = text.strip_prefix('(').and_then(|rest| rest.split_once(')')) {
             repeats = number.parse().ok().filter(|repeats| *repeats > 0).ok_or_else(malformed)?;
@@ -105,8 +120,8 @@ fn digits(part: &[Run], whole: &[Run]) -> usize {
 }
 
 /// `P` is a zero that is not stored, between the digits and the point.
-fn scale(runs: &[Run]) -> Result<isize> {
-    let places = point(runs).map(|at| digits(&runs[at..], runs));
+fn scale(runs: &[Run], point: Option<usize>) -> Result<isize> {
+    let places = point.map(|at| digits(&runs[at..], runs));
     let (unstored, stored) = (count(runs, "P"), digits(runs, runs));
     let is_unstored = |run: &Run| run.0 == 'P';
     let (Some(first), Some(last)) =
@@ -121,17 +136,37 @@ fn scale(runs: &[Run]) -> Result<isize> {
     }
 }
 
-/// Which run is the decimal point. DECIMAL-POINT IS COMMA is declared outside the copybook, so a
-/// comma is the point where it cannot be separating thousands.
-fn point(runs: &[Run]) -> Option<usize> {
+/// Which run is the decimal point. DECIMAL-POINT IS COMMA is declared outside the copybook and the
+/// user may not have said so. The other mark is therefore the point where it cannot be separating
+/// thousands.
+fn point(runs: &[Run], decimal_comma: bool) -> Option<usize> {
     if let Some(implied) = runs.iter().position(|run| run.0 == 'V') {
         return Some(implied);
     }
+    let (usual, other) = if decimal_comma { (",", ".") } else { (".", ",") };
     let last = runs.iter().rposition(|run| matches!(run.0, '.' | ','))?;
-    let is_point = match (runs[last].0, count(runs, "."), count(runs, ",")) {
-        ('.', periods, _) => periods == 1,
-        (_, periods, 1) => periods > 0 || digits(&runs[last..], runs) != 3,
+    let is_point = match (usual.contains(runs[last].0), count(runs, usual), count(runs, other)) {
+        (true, usuals, _) => usuals == 1,
+        (false, usuals, 1) => usuals > 0 || digits(&runs[last..], runs) != 3,
         _ => false,
     };
     is_point.then_some(last)
+}
+
+fn mask(runs: &[Run], point: Option<usize>) -> String {
+    let mut mask = String::new();
+    for (at, &(symbol, repeats)) in runs.iter().enumerate() {
+        let is_trailing =
+            || count(runs, symbol.encode_utf8(&mut [0; 4])) == 1 && mask.contains('9');
+        match symbol {
+            'S' | 'V' | 'P' => {}
+            'C' => mask += "CR",
+            'B' => mask += &" ".repeat(repeats),
+            '.' | ',' if point == Some(at) => mask.extend(['V', symbol]),
+            '.' | ',' | '/' => mask.extend(std::iter::repeat_n(symbol, repeats)),
+            '+' | '-' | '$' if is_trailing() => mask.push('+'),
+            _ => mask += &"9".repeat(repeats),
+        }
+    }
+    mask
 }

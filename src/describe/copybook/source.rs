@@ -106,8 +106,9 @@ fn split_at(line: &str, columns: usize) -> (&str, &str) {
 
 /// A sequence area may hold anything, but `01 R.` there is code.
 fn starts_an_entry(sequence: &str) -> bool {
+    let is_level = |word: &str| word.len() <= 2 && word.parse::<u8>().is_ok();
     let first_of_two = sequence.trim().split_once(' ');
-    first_of_two.is_some_and(|(level, _)| level.len() <= 2 && level.parse::<u8>().is_ok())
+    first_of_two.is_some_and(|(first, _)| is_level(first) || first.eq_ignore_ascii_case("COPY"))
 }
 
 /// Whether the line is about the look of the source or its listing, and so not about the data.

@@ -6,16 +6,19 @@ use crate::error::{Error, Place, Result, quoted};
 
 pub const PERIOD: &str = ".";
 
+/// Stands on both sides of the words that REPLACING looks for or puts in.
+pub const PSEUDO_TEXT: &str = "==";
+
 /// A word, a picture, a literal with its quotes, or the period that ends an entry.
-struct Token {
-    text: String,
-    line: u64,
+pub struct Token {
+    pub text: String,
+    pub line: u64,
 }
 
 pub struct Tokens {
     tokens: Vec<Token>,
     taken: usize,
-    /// Why the tokens stop early. It waits its turn, so that the first fault is the one reported.
+    /// Why the tokens stop early. It is reported only if the tokens before it have no fault.
     cut_short: Option<Error>,
 }
 
@@ -24,6 +27,17 @@ impl Tokens {
         let mut lexer = Lexer::default();
         let cut_short = lexer.read(lines, format).err();
         Self { tokens: lexer.tokens, taken: 0, cut_short }
+    }
+
+    /// Puts other tokens in the place of all, and gives the bytes by which that makes them longer.
+    pub fn rewrite(
+        &mut self,
+        change: impl FnOnce(&[Token]) -> Result<Vec<Token>>,
+    ) -> Result<usize> {
+        let size = |tokens: &[Token]| tokens.iter().map(|token| token.text.len()).sum::<usize>();
+        let before = size(&self.tokens);
+        self.tokens = change(&self.tokens)?;
+        Ok(size(&self.tokens).saturating_sub(before))
     }
 
     pub fn taken(&self) -> usize {
@@ -117,6 +131,12 @@ impl Lexer {
                 (Some(_), _) => {}
                 (None, '\'' | '"') => self.open_quote = Some(character),
                 (None, '*') if code[at..].starts_with("*>") => break,
+                (None, '=') if self.word.ends_with('=') => {
+                    self.word.pop();
+                    self.end_word()?;
+                    self.tokens.push(Token { text: PSEUDO_TEXT.into(), line });
+                    continue;
+                }
                 (None, _) if character.is_whitespace() => {
                     self.end_word()?;
                     continue;

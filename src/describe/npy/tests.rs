@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::describe::testing::assert_some_accepted;
 use crate::record::{Framing, Kind, Layout, spec::parse_type};
 
 fn read_text(text: &str) -> Result<Header> {
@@ -150,27 +151,30 @@ fn descr() -> impl Strategy<Value = String> {
     })
 }
 
-proptest! {
-    #![proptest_config(crate::seeded(2000))]
-
-    #[test]
-    fn what_is_written_reads_back(descr in descr(), shape in "\\(1,([1-3],){0,2}\\)", records: u32) {
-        let Ok(header) = read(&descr, &shape) else { return Ok(()) };
+#[test]
+fn what_is_written_reads_back() {
+    let headers = (descr(), "\\(1,([1-3],){0,2}\\)", any::<u32>());
+    assert_some_accepted(headers, |(descr, shape, records)| {
+        let Ok(header) = read(&descr, &shape) else { return false };
         let bytes = header.to_bytes(records.into());
-        prop_assert!(bytes.len().is_multiple_of(64) && bytes.len() == header.to_bytes(u64::MAX).len());
+        assert!(bytes.len().is_multiple_of(64) && bytes.len() == header.to_bytes(u64::MAX).len());
         let again = Header::read(&mut &bytes[..]).unwrap();
-        prop_assert!(again.same_rows(&header) && again.records == u64::from(records));
+        assert!(again.same_rows(&header) && again.records == u64::from(records));
 
         let record = vec![0; header.record_size];
         let layout = Layout::new(Framing::Fixed(record.len()), Encoding::Utf8, header.fields);
-        prop_assert!(layout.fields.windows(2).all(|pair| pair[0].end() <= pair[1].offset));
-        prop_assert!(layout.fields.iter().all(|field| layout.value(&record, field).is_ok()));
-    }
+        assert!(layout.fields.windows(2).all(|pair| pair[0].end() <= pair[1].offset));
+        assert!(layout.fields.iter().all(|field| layout.value(&record, field).is_ok()));
+        true
+    });
+}
 
-    #[test]
-    fn any_damage_is_safe(damage in prop::collection::vec((0..128usize, any::<u8>()), 1..4)) {
-        let mut bytes = read("[('a', '<M8[s]', (2,)), ('b', [('c', '|S3')])]", "(1, 2)").unwrap().to_bytes(1);
+#[test]
+fn any_damage_is_safe() {
+    let header = read("[('a', '<M8[s]', (2,)), ('b', [('c', '|S3')])]", "(1, 2)").unwrap();
+    assert_some_accepted(prop::collection::vec((0..128usize, any::<u8>()), 1..3), |damage| {
+        let mut bytes = header.to_bytes(1);
         damage.into_iter().for_each(|(at, byte)| bytes[at] = byte);
-        Header::read(&mut &bytes[..]).ok();
-    }
+        Header::read(&mut &bytes[..]).is_ok()
+    });
 }

@@ -114,6 +114,9 @@ impl<'j> Examiner<'j> {
         {
             return self.fail(records, at, description.too_long());
         }
+        if description.awaits_longer_line(&self.intake.used) {
+            description.note_lines(self.kept.iter().map(|at| body(*at)));
+        }
 
         let Some(reach) =
             self.intake.doubtful_reach.filter(|_| self.treatment != Treatment::OnlyHold)

@@ -1,15 +1,35 @@
+mod statements;
+mod tables;
+
 use std::collections::HashSet;
 
 use proptest::prelude::*;
 
 use super::*;
-use crate::record::{Framing, Layout};
+use crate::describe::testing::assert_some_accepted;
+use crate::record::{Framing, Layout, TextForm};
+
+/// A member that is not among `members` is empty.
+fn copybook(source: impl AsRef<[u8]>, members: &[(&str, &str)], comma: bool) -> Result<Copybook> {
+    let library = |wanted: &str| {
+        let (name, text) = members.iter().find(|(name, _)| *name == wanted).unwrap_or(&("", ""));
+        Ok((name.to_string(), text.as_bytes().to_vec()))
+    };
+    statement::entries(source.as_ref(), &library, comma).map(|entries| Copybook { entries })
+}
+
+fn parse(source: &[u8]) -> Result<Record> {
+    copybook(source, &[], false)?.lay_out(Machine::MAINFRAME, false)
+}
 
 /// Each field as `name@offset:type`, then the size of the record.
-fn layout(source: impl AsRef<[u8]>) -> String {
-    let copybook = parse(source.as_ref()).unwrap();
+fn described(record: Record) -> String {
     let describe = |f: &Field| format!("{}@{}:{} ", f.name, f.offset, f.type_name());
-    format!("{}={}", copybook.fields.iter().map(describe).collect::<String>(), copybook.record_size)
+    format!("{}={}", record.fields.iter().map(describe).collect::<String>(), record.size)
+}
+
+fn layout(source: impl AsRef<[u8]>) -> String {
+    described(parse(source.as_ref()).unwrap())
 }
 
 fn ebcdic(text: &str) -> Vec<u8> {
@@ -79,9 +99,54 @@ fn pictures_and_usages_give_types() {
         ("PIC 9(19) COMP-5", "u72be"),
         ("PIC S9(38) COMP", "i128be"),
         ("COMP-2", "ibm64"),
+        ("PIC BB", "text2"),
+        ("PIC 9(5) COMP-6", "packed3 (no sign)"),
+        ("PIC 99V99 COMP-6", "packed2.2 (no sign)"),
+        ("PIC S99 COMP-6", "packed2"),
+        ("PIC X(3) COMP-X", "u24be"),
+        ("PIC 99 COMP-X", "u8"),
+        ("PIC 9(7) COMP-X", "u24be"),
+        ("PIC 9(8) COMP-X", "u32be"),
+        ("PIC X(2) COMP-5", "u16be"),
+        ("BINARY-CHAR UNSIGNED", "u8"),
+        ("USAGE IS BINARY-SHORT SIGNED", "i16be"),
+        ("BINARY-LONG", "i32be"),
+        ("BINARY-DOUBLE UNSIGNED VALUE 0", "u64be"),
+        ("USAGE POINTER VALUE NULL", "u32be"),
+        ("PROCEDURE-POINTER", "u64be"),
+        ("USAGE INDEX", "i32be"),
     ] {
         let copybook = parse(format!("01 A {clauses}.").as_bytes()).unwrap();
         assert_eq!(copybook.fields[0].type_name().to_string(), expected, "{clauses}");
+    }
+}
+
+#[test]
+fn national_text_takes_two_bytes_for_each_character() {
+    let record =
+        parse(b"1 R. 5 A PIC N(3). 5 G GROUP-USAGE NATIONAL. 9 B PIC NBN NATIONAL.").unwrap();
+    let national = Kind::Text(TextForm::National);
+    let types: Vec<_> = record.fields.iter().map(|field| (field.kind, field.len)).collect();
+    assert_eq!(types, [(Kind::Bytes, 12), (national, 6), (Kind::Bytes, 6), (national, 6)]);
+}
+
+#[test]
+fn edited_pictures_give_masks_and_heed_the_decimal_comma() {
+    for (clauses, decimal_comma, mask, scale) in [
+        ("$$,$$9.99CR", false, "99,999V.99CR", 2),
+        ("+Z(3)VZZ", false, "999999", 2),
+        ("ZZ9B99-", false, "999 99+", 0),
+        ("S9(3).99", false, "999V.9S", 2),
+        ("S9.9 LEADING SEPARATE", false, "+9V.9", 1),
+        ("ZZ9,999", false, "999,999", 0),
+        ("ZZ9,999", true, "999V,999", 3),
+        ("ZZ.ZZ9", true, "99.999", 0),
+        ("ZZ9.99", true, "999V.99", 2),
+    ] {
+        let book = copybook(format!("01 A PIC {clauses}."), &[], decimal_comma).unwrap();
+        let field = &book.lay_out(Machine::MAINFRAME, false).unwrap().fields[0];
+        assert_eq!(field.spelling.as_deref(), Some(mask), "{clauses}");
+        assert!(matches!(field.kind, Kind::Edited { scale: own, .. } if own == scale), "{clauses}");
     }
 }
 
@@ -158,15 +223,20 @@ fn repeated_names_get_just_enough_groups() {
 #[test]
 fn faults_name_their_line() {
     for (entry, problem) in [
-        ("05 B PIC 99 COMP-6.", "'COMP-6' is not supported"),
-        ("05 B USAGE BINARY-LONG.", "'BINARY-LONG' is not supported"),
-        ("05 B PIC N(4).", "N is not supported"),
+        ("05 B PIC 99 COMP-N.", "'COMP-N' is not supported"),
+        ("05 B USAGE OBJECT REFERENCE.", "'OBJECT' is not supported"),
+        ("05 B PIC G(4).", "G is not supported"),
+        ("05 B PIC 9 NATIONAL.", "only with PIC N"),
+        ("05 B PIC 9 BINARY-LONG.", "no picture"),
         ("05 B PIC X LIKE A.", "found 'LIKE'"),
-        ("COPY OTHER.", "COPY"),
+        ("REPLACE ==A== BY ==B==.", "REPLACE"),
+        ("COPY B REPLACING ==A BY B.", "closing =="),
+        ("EXEC SQL DECLARE.", "END-EXEC"),
+        ("FD F 01 B PIC X.", "a period"),
         ("05 B PIC X(0).", "malformed"),
         ("05 B PIC 9P9.", "malformed"),
         ("05 B PIC S9(39).", "38 digits"),
-        ("05 B PIC X COMP-5.", "binary or packed"),
+        ("05 B PIC X COMP.", "binary or packed"),
         ("05 B PIC X 05 C PIC X.", "found '05'"),
         ("88 B VALUE 1 05 C PIC X.", "found 'C'"),
         ("05 B PIC X VALUE 'a.", "closing quote"),
@@ -196,36 +266,37 @@ fn a_line_that_may_be_comment_or_code_is_refused() {
 }
 
 #[test]
-fn adapting_changes_only_what_the_machine_decides() {
-    let mut copybook = parse(b"5 A PIC 9 COMP. 5 B PIC 9 COMP-5. 5 C COMP-1.").unwrap();
+fn the_machine_decides_only_native_integers_and_floats() {
+    let book = copybook("5 A PIC 9 COMP. 5 B PIC 9 COMP-5. 5 C COMP-1.", &[], false).unwrap();
     for (encoding, ibm_floats, expected) in [
         (Encoding::Utf8, false, ["u16be", "u16", "f32"]),
         ("cp500".parse().unwrap(), false, ["u16be", "u16be", "f32be"]),
         (Encoding::Cp037, true, ["u16be", "u16be", "ibm32"]),
     ] {
-        copybook.adapt(encoding, ibm_floats);
-        assert!(copybook.fields.iter().map(|field| field.type_name().to_string()).eq(expected));
+        let record = book.lay_out(Machine::new(encoding, ibm_floats), false).unwrap();
+        assert!(record.fields.iter().map(|field| field.type_name().to_string()).eq(expected));
     }
 }
 
 #[test]
 fn the_encoding_shows_in_the_text() {
-    let Copybook { fields, record_size, .. } =
+    let Record { fields, size, .. } =
         parse(b"5 A PIC X(6). 5 B PIC X(8). 5 C REDEFINES B PIC 9(15) COMP-3.").unwrap();
-    let detect = |sample: &[u8]| detect_encoding(&fields, record_size, sample);
+    let detect = |sample: &[u8]| Signs::count(&fields, sample.chunks(size)).encoding();
     let packed = b"\x00\x31\x32\x33\x34\x35\x36\x3c";
     for text in ["Tim   ", "000123", "a@b.c ", "-1.50+"] {
-        assert_eq!(detect(&[&ebcdic(text), &packed[..]].concat()), Encoding::Cp037, "{text}");
-        assert_eq!(detect(&[text.as_bytes(), packed].concat()), Encoding::Utf8, "{text}");
+        assert_eq!(detect(&[&ebcdic(text), &packed[..]].concat()), Some(Encoding::Cp037), "{text}");
+        assert_eq!(detect(&[text.as_bytes(), packed].concat()), Some(Encoding::Utf8), "{text}");
     }
-    assert_eq!(detect(&ebcdic("AB")), Encoding::Cp037);
-    assert_eq!([detect("тут".as_bytes()), detect(b"")], [Encoding::Utf8; 2]);
+    assert_eq!(detect(&ebcdic("AB")), Some(Encoding::Cp037));
+    assert_eq!(detect("тут".as_bytes()), Some(Encoding::Utf8));
+    assert_eq!([detect(b""), detect(&[0; 99]), detect(&[0xff; 99])], [None; 3]);
 }
 
 #[test]
 fn the_kind_of_float_shows_in_the_values() {
     let fields = parse(b"5 A COMP-2.").unwrap().fields;
-    let is_ibm = |sample: &[u8], encoding| floats_look_ibm(&fields, 8, sample, encoding);
+    let is_ibm = |sample: &[u8], encoding| floats_look_ibm(&fields, sample.chunks(8), encoding);
     let values = [1.0, 2.0, 2.5, 100.25, -3.0];
     let ibm = [0x4110u64, 0x4264, 0xc427, 0x4518].map(|top| (top << 48).to_be_bytes()).concat();
     assert!(is_ibm(&ibm, Encoding::Cp037) && is_ibm(&ibm, Encoding::Utf8));
@@ -234,44 +305,50 @@ fn the_kind_of_float_shows_in_the_values() {
     assert!(is_ibm(&[0; 19], Encoding::Cp037) && !is_ibm(&[0; 19], Encoding::Utf8));
 }
 
-/// Whatever is accepted has distinct names, and fields that can be read from a record.
-fn check(source: &[u8]) {
-    let Ok(Copybook { record_size, fields, .. }) = parse(source) else { return };
+/// Whether `source` is accepted. If so, it has distinct names, and fields that lie in the record.
+fn is_accepted(source: &[u8]) -> bool {
+    let book = copybook(source, &[], false);
+    let Ok(Record { size, fields, .. }) = book.and_then(|it| it.lay_out(Machine::MAINFRAME, true))
+    else {
+        return false;
+    };
     let names: HashSet<_> = fields.iter().map(|field| field.name.to_lowercase()).collect();
     assert_eq!(names.len(), fields.len());
-    let record = vec![0xf1; record_size];
-    let encoding = detect_encoding(&fields, record_size, &record[1..]);
-    floats_look_ibm(&fields, record_size, &record[1..], encoding);
-    let layout = Layout::new(Framing::Fixed(record_size), encoding, fields);
+    let record = vec![0xf1; size];
+    let encoding = Signs::count(&fields, [&record[1..]].into_iter()).encoding();
+    floats_look_ibm(&fields, [&record[1..]].into_iter(), Encoding::Cp037);
+    let layout = Layout::new(Framing::Fixed(size), encoding.unwrap_or(Encoding::Utf8), fields);
     for field in &layout.fields {
-        assert!(field.len > 0);
+        assert!(field.len > 0 && field.end() <= size);
         layout.value(&record, field).ok();
     }
+    true
 }
 
-const GROUP: &str = "(0[1-4] [ABa]?( OCCURS [1-3])?( SYNC)?\\.\n){0,3}";
-const ITEM: &str = "0[5-6] [ABC]?( REDEFINES [AB])?( OCCURS 2)? \
+const GROUP: &str = "(0[1-4] [ABa]?( OCCURS [1-3]( DEPENDING [AB])?)?( SYNC)?\\.\n){0,3}";
+const ITEM: &str = "0[5-6] [ABC]?( REDEFINES [AB])?( OCCURS 2( DEPENDING [AC])?)? \
                     (PIC X|PIC S?9\\([1-3]?[1-9]\\)( COMP(-[35])?| LEADING SEPARATE)?|COMP-[12])\\.\n";
 const RENAMING: &str = "(66 [AD] RENAMES [ABC]( OF A)?( THRU [BC])?\\.)?";
 
-proptest! {
-    #![proptest_config(crate::seeded(2000))]
+#[test]
+fn any_structure_is_safe() {
+    let sources = format!("({GROUP}{ITEM}){{1,4}}{RENAMING}");
+    assert_some_accepted(&*sources, |source| is_accepted(source.as_bytes()));
+}
 
-    #[test]
-    fn any_structure_is_safe(source in &*format!("({GROUP}{ITEM}){{1,4}}{RENAMING}")) {
-        check(source.as_bytes());
-    }
+#[test]
+fn any_picture_is_safe() {
+    let pictures = "([9SVPXNZ*+$B0/,.é-](\\([0-9]{1,2}\\))?|CR){1,5}( COMP(-[36X])?)?";
+    assert_some_accepted(pictures, |it| is_accepted(format!("01 A PIC {it}.").as_bytes()));
+}
 
-    #[test]
-    fn any_picture_is_safe(picture in "([9SVPXZ*+$B0/,.é-](\\([0-9]{1,2}\\))?|CR){1,5}( COMP(-3)?)?") {
-        check(format!("01 A PIC {picture}.").as_bytes());
-    }
-
-    #[test]
-    fn any_damage_is_safe(damage in prop::collection::vec((0..88usize, any::<u8>()), 1..4)) {
+#[test]
+fn any_damage_is_safe() {
+    assert_some_accepted(prop::collection::vec((0..120usize, any::<u8>()), 1..4), |damage| {
         let mut source =
-            *b"000100 01 R.\n000200 05 A PIC X(4) VALUE 'a\n      -  'b'.\n\t05 B PIC S9V9 COMP-3 OCCURS 2.";
+            *b"000100 01 R.\n000200 05 A PIC X(4) VALUE 'a\n      -  'b'. 88 C VALUE X'0A'.\n\
+                            \t05 B PIC S9V9 COMP-3 OCCURS 2.";
         damage.into_iter().for_each(|(at, byte)| source[at % source.len()] = byte);
-        check(&source);
-    }
+        is_accepted(&source)
+    });
 }

@@ -1,0 +1,229 @@
+//! The settled layout, with the user's own fields and keys.
+
+use std::sync::Arc;
+
+use super::delimited::Table;
+use super::findings::Findings;
+use super::measure::{self, MeasureGuess};
+use super::npy;
+use super::sample::{Shape, Sources, first_lines};
+use super::settle::{Basis, CopybookFacts, Settled, settle};
+use super::sniff::{self, SAMPLE};
+use super::stated::Stated;
+use crate::Schema;
+use crate::error::{Error, Result};
+use crate::options::{LINES, MEMORY, RECORD_SIZE};
+use crate::record::spec::MAX_KEYS;
+use crate::record::{Encoding, Field, Key, Layout, MAX_FIELDS, MAX_RECORD, Measure, Part};
+use crate::size::Size;
+
+/// Everything about the inputs' format.
+#[derive(Debug)]
+pub struct Description {
+    pub layout: Arc<Layout>,
+    pub key: Key,
+    pub has_stated_key: bool,
+    /// In bytes, or in lines.
+    pub header: usize,
+    pub trailer: usize,
+    /// Nothing says what the records are, so they are taken for `u64`.
+    pub is_guessed: bool,
+    pub array: Option<npy::Header>,
+    /// The stated dtype of raw records.
+    pub dtype: Option<npy::Header>,
+    /// The header and first rows of delimited text.
+    pub table: Option<Table>,
+    pub invalid_is_missing: bool,
+    /// The most bytes that the memory budget allows a line, and a header or trailer.
+    pub longest_line: usize,
+    pub longest_envelope: usize,
+    pub(super) copybook: Option<CopybookFacts>,
+    pub(super) stated_encoding: Option<Encoding>,
+    /// The keys that are text only because they were given no kind.
+    pub(super) untyped_keys: Vec<Field>,
+    /// Whether the inputs are said to be arrays of numbers, which any bytes at all can be.
+    pub(super) is_beyond_doubt: bool,
+    /// Whether inputs that contradict the layout are read regardless.
+    pub(super) is_forced: bool,
+    pub(super) findings: Findings,
+    /// Whether it is only a guess that the columns of a line count bytes, or characters.
+    is_measure_guessed: bool,
+}
+
+/// What a job allows the description of its inputs.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    /// The most bytes that the memory budget allows a line, header or trailer.
+    pub longest: usize,
+    pub measure: MeasureGuess,
+    pub is_forced: bool,
+}
+
+impl Description {
+    /// The inputs are only looked at.
+    pub fn new(schema: &Schema, sources: &mut Sources, terms: Terms) -> Result<Self> {
+        let stated = Stated::new(schema, &sources.first.name, terms.longest)?;
+        let Settled { mut layout, array, dtype, table, copybook } =
+            settle(schema, &stated, sources)?;
+        layout.decimal_comma = schema.decimal_comma;
+        let known_measure = known_measure(&layout, &stated);
+        layout.measure = match known_measure {
+            Some(measure) => measure,
+            None => guess_measure(&layout, &stated, sources, terms.measure)?,
+        };
+
+        let is_named_elsewhere = copybook.is_some() || table.is_some();
+        let own_fields = if is_named_elsewhere { Vec::new() } else { layout.fields.clone() };
+        let is_array = array.is_some() || dtype.is_some();
+        let is_beyond_doubt =
+            is_array || schema.value_type.is_some() && !own_fields[0].kind.is_printable();
+        let column_count = table.as_ref().map_or(0, |_| layout.fields.len());
+        define_fields(schema, &mut layout)?;
+        let own_fields = [&own_fields, &layout.fields[..column_count]].concat();
+        let parts = key_parts(schema, &layout, own_fields)?;
+        let layout = Arc::new(layout);
+        Ok(Self {
+            untyped_keys: untyped_keys(schema, &layout, &parts),
+            key: Key { layout: layout.clone(), parts },
+            layout,
+            has_stated_key: !schema.keys.is_empty(),
+            header: table.as_ref().map_or(stated.header, |table| table.header),
+            trailer: stated.trailer,
+            is_guessed: !is_array && table.is_none() && !schema.states_size(),
+            array,
+            dtype,
+            table,
+            invalid_is_missing: stated.invalid_is_missing,
+            longest_line: terms.longest.min(MAX_RECORD),
+            longest_envelope: terms.longest,
+            copybook,
+            stated_encoding: stated.encoding,
+            is_beyond_doubt,
+            is_forced: terms.is_forced,
+            findings: Findings::default(),
+            is_measure_guessed: known_measure.is_none(),
+        })
+    }
+
+    pub(super) fn shape(&self) -> Shape {
+        Shape { framing: self.layout.framing, header: self.header, trailer: self.trailer }
+    }
+
+    /// If the measure of columns is only a guess, the column at which the last of `used` ends. A
+    /// character of several bytes matters only before that.
+    pub fn doubtful_reach(&self, used: &[Field]) -> Option<usize> {
+        let ends = used.iter().filter(|field| field.len < MAX_RECORD).map(Field::end);
+        ends.max().filter(|_| self.is_measure_guessed)
+    }
+
+    /// The error for a line that is longer than `longest_line`.
+    pub fn too_long(&self) -> Error {
+        let remedy = match self.longest_line {
+            MAX_RECORD => format!(
+                "that is the limit; if the file has no line ends, give {RECORD_SIZE} instead of {LINES}"
+            ),
+            _ => format!(
+                "that is the limit for this budget, so raise {MEMORY} (128M takes any line)"
+            ),
+        };
+        Error::data(format!("the line is longer than {}", Size(self.longest_line as u64)))
+            .remedy(remedy)
+    }
+
+    /// The encoding of a text file that starts with `sample`, and the length of its mark.
+    pub fn text_encoding(&self, sample: &[u8]) -> Result<(Encoding, usize)> {
+        let is_recognised =
+            self.copybook.as_ref().is_some_and(|it| it.encoding_basis == Basis::Recognised);
+        let ebcdic = Some(self.layout.encoding).filter(|it| is_recognised && it.is_ebcdic());
+        sniff::text_encoding(self.stated_encoding.or(ebcdic), sample)
+    }
+
+    /// The fields that decoded output shows: the named ones, or else the keys and the whole record.
+    pub fn columns(&self) -> Vec<Field> {
+        let mut columns: Vec<Field> =
+            self.layout.fields.iter().filter(|field| !field.is_group).cloned().collect();
+        if columns.is_empty() {
+            for field in
+                self.key.parts.iter().map(|part| &part.field).chain([&self.layout.whole_record()])
+            {
+                if !columns.iter().any(|column| column.name == field.name) {
+                    columns.push(field.clone());
+                }
+            }
+        }
+        columns
+    }
+}
+
+/// What the columns of a line count, unless that is left to be guessed.
+fn known_measure(layout: &Layout, stated: &Stated) -> Option<Measure> {
+    match stated.counts_chars {
+        _ if !layout.is_lines() || layout.encoding.code_page().is_some() => Some(Measure::Bytes),
+        Some(false) => Some(Measure::Bytes),
+        None if layout.encoding == Encoding::Utf8 => None,
+        // UTF-16 is never laid out by bytes, so its columns are characters unless stated otherwise.
+        Some(true) | None => Some(Measure::Chars),
+    }
+}
+
+fn guess_measure(
+    layout: &Layout,
+    stated: &Stated,
+    sources: &mut Sources,
+    guess: MeasureGuess,
+) -> Result<Measure> {
+    let can_start_over = match guess {
+        MeasureGuess::Known(measure) => return Ok(measure),
+        MeasureGuess::FromSample { can_start_over } => can_start_over,
+    };
+    let shape = Shape { framing: layout.framing, header: stated.header, trailer: stated.trailer };
+    sources.read_first_filled(|input| {
+        let sample = first_lines(input.peek(SAMPLE)?, shape);
+        let lines = layout.framing.split(sample.bytes).map(|line| layout.body(line));
+        let lines = lines.filter(|line| !line.is_empty() && *line != b"\x1a");
+        Ok(measure::guess(layout, lines, can_start_over))
+    })
+}
+
+/// Adds the user's own fields, and gives delimited columns the kinds that the keys state.
+fn define_fields(schema: &Schema, layout: &mut Layout) -> Result<()> {
+    if layout.fields.len() + schema.fields.len() > MAX_FIELDS {
+        return Err(
+            Error::usage(format!("a layout has at most {MAX_FIELDS} fields")).remedy("name fewer")
+        );
+    }
+    schema.fields.iter().try_for_each(|(name, spec)| layout.define(name, spec))?;
+    layout.type_columns(&schema.keys)
+}
+
+/// The fields of the key `parts` that no key or field of the `schema` calls `text`.
+fn untyped_keys(schema: &Schema, layout: &Layout, parts: &[Part]) -> Vec<Field> {
+    let says_text = |spec: &&String| spec.to_ascii_lowercase().contains(":text");
+    let specs = schema.keys.iter().chain(schema.fields.iter().map(|(_, spec)| spec));
+    let typed: Vec<Part> =
+        specs.filter(says_text).flat_map(|it| layout.resolve_key(it, false)).flatten().collect();
+    let is_untyped = |field: &&Field| typed.iter().all(|it| it.field.offset != field.offset);
+    let keys = parts.iter().map(|part| &part.field).filter(|_| layout.dialect().is_some());
+    keys.filter(is_untyped).cloned().collect()
+}
+
+/// The stated keys; or else the fields of an array; or else the whole record.
+fn key_parts(schema: &Schema, layout: &Layout, own_fields: Vec<Field>) -> Result<Vec<Part>> {
+    if schema.keys.len() > MAX_KEYS {
+        return Err(Error::usage(format!(
+            "there are {} keys, and the limit is {MAX_KEYS}",
+            schema.keys.len()
+        ))
+        .remedy("join neighbouring fields into one key"));
+    }
+    if schema.keys.is_empty() {
+        let fields = if own_fields.is_empty() { vec![layout.whole_record()] } else { own_fields };
+        return Ok(fields
+            .into_iter()
+            .map(|field| Part::new(layout, field, schema.reverse, false, false))
+            .collect());
+    }
+    let each: Result<Vec<_>> =
+        schema.keys.iter().map(|key| layout.resolve_key(key, schema.reverse)).collect();
+    Ok(each?.concat())
+}
