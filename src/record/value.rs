@@ -139,17 +139,24 @@ impl Layout {
         value.rescaled(scale).filter(fits).map(Some).ok_or(Invalid)
     }
 
-    fn text<'a>(&self, cell: &'a [u8], field: &Field, form: TextForm) -> Option<Cow<'a, str>> {
-        let encoding = self.encoding_of(form);
-        match form {
-            TextForm::Utf32(endian) => {
-                let codes = cell.chunks(4).map(|code| char::from_u32(endian.read(code) as u32));
-                let text = codes.collect::<Option<String>>()?;
-                Some(text.trim_end_matches(['\0', ' ']).to_owned().into())
-            }
-            TextForm::ZeroEnded => encoding.decode(self.c_string(cell)),
-            _ if self.is_padded(field) => encoding.decode(encoding.trim_padding(cell)),
-            _ => encoding.decode(cell),
+    /// The text in a `cell` of `field`, or `None` if the bytes are no text of that `form`.
+    pub fn text<'a>(&self, cell: &'a [u8], field: &Field, form: TextForm) -> Option<Cow<'a, str>> {
+        let TextForm::Utf32(endian) = form else {
+            return self.encoding_of(form).decode(self.text_in(cell, field));
+        };
+        let codes = cell.chunks(4).map(|code| char::from_u32(endian.read(code) as u32));
+        let text = codes.collect::<Option<String>>()?;
+        Some(text.trim_end_matches(['\0', ' ']).to_owned().into())
+    }
+
+    /// The bytes of `cell` that are text and not padding, in any form but UTF-32.
+    #[inline]
+    pub fn text_in<'a>(&self, cell: &'a [u8], field: &Field) -> &'a [u8] {
+        match field.kind {
+            Kind::Text(TextForm::ZeroEnded) => self.c_string(cell),
+            _ if self.is_whole(field) => cell,
+            Kind::Text(form) => self.encoding_of(form).trim_padding(cell),
+            _ => self.encoding.trim_padding(cell),
         }
     }
 }

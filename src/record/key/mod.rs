@@ -16,6 +16,10 @@
 
 mod collation;
 mod encoder;
+mod form;
+mod numbers;
+mod pair;
+mod strings;
 #[cfg(test)]
 mod tests;
 mod window;
@@ -29,6 +33,7 @@ use super::value::{bits, float_bits};
 use super::{Endian, Field, Framing, Kind, Layout, Position, Records, TextForm, Value};
 use collation::Collation;
 pub use encoder::KeyEncoder;
+use form::Form;
 use window::Window;
 
 const MISSING: u64 = u64::MAX;
@@ -42,6 +47,8 @@ pub struct Part {
     pub nocase: bool,
     pub unicode: bool,
     collation: Collation,
+    /// The form that it shares with the other side of a join.
+    shared_form: Option<Form>,
 }
 
 /// Names one word of a key.
@@ -80,7 +87,7 @@ impl Part {
             }
             _ => Collation::Bytes(layout.encoding.blank()[0]),
         };
-        Self { field, descending, nocase, unicode, collation }
+        Self { field, descending, nocase, unicode, collation, shared_form: None }
     }
 
     pub fn flip(&self) -> u64 {
