@@ -76,6 +76,8 @@ fn run(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result<Repo
         Verb::Sort => sort.run(inputs, output),
         Verb::Merge => sort.merge(inputs, output),
         Verb::Convert => sort.convert(inputs, output),
+        Verb::Group => sort.group(inputs, output),
+        Verb::Find => sort.find(input(&paths[0]), output),
         _ => Err(Error::usage(format!("{verb} is not built yet"))),
     }
 }
@@ -86,6 +88,8 @@ fn forecast(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result
         Verb::Sort => sort.forecast(inputs, output),
         Verb::Merge => sort.forecast_merge(inputs, output),
         Verb::Convert => sort.forecast_convert(inputs, output),
+        Verb::Group => sort.forecast_group(inputs, output),
+        Verb::Find => sort.forecast_find(input(&paths[0]), output),
         _ => Err(Error::usage(format!("{verb} is not built yet"))),
     }
 }

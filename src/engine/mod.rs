@@ -66,7 +66,7 @@ pub use key::KeyWords;
 pub use merge::MergeMethods;
 pub use order::WordCode;
 pub use plan::{Demand, InputSize, MIN_BUDGET, Plan, Start};
-pub use runs::{Compression, Feed, Run, SpillFile, Store, StoredRun};
+pub use runs::{Compression, Feed, Run, SpillFile, Store, StoredRun, damaged_run};
 
 use crate::error::Result;
 use crate::leapfrog::Leapfrog;

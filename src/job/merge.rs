@@ -17,7 +17,6 @@ use crate::read::Inputs;
 use crate::record::Records;
 use crate::storage::{Input, Output, Pool};
 use crate::sync::lock;
-use crate::write::Form;
 
 impl Sort {
     /// Merges `inputs`, each of which is in order, into `output`.
@@ -62,25 +61,28 @@ impl Stage<'_> {
         Run::fed_by(InputFeed { reading, ready: VecDeque::new(), known_len, memory })
     }
 
-    /// Reads the first input once for its trailer, if a job that writes as it reads would meet
-    /// that too late: when the first of several parts ends, or when a limit stops the reading.
+    /// Reads the first input once for its trailer, which a job that writes as it reads would meet
+    /// too late for the parts of a split output.
     pub fn read_trailer_ahead(&self, inputs: &Inputs) -> Result<()> {
         let (context, job) = (self.context, self.job);
-        let stops_early = context.verb != Verb::Merge && job.shaping.limit < u64::MAX;
-        let has_trailer =
-            job.intake.description.trailer > 0 && matches!(job.style.form, Form::Records(_));
-        if !has_trailer
-            || context.sort.split.is_none() && !stops_early
+        if !job.writes_trailer()
+            || context.sort.split.is_none()
             || inputs.surround.tail.get().is_some()
         {
             return Ok(());
         }
         let first = inputs.again().and_then(|again| again.separate().next()).ok_or_else(|| {
-            Error::usage("the output needs the trailer early, and a pipe gives it last")
-                .remedy("name a file as the input")
+            Error::usage("each part needs the trailer, which a pipe gives too late")
+                .remedy("name files as the inputs, or sort instead")
         })?;
+        self.read_to_end(first)
+    }
+
+    /// Reads `inputs` only for what follows their records.
+    pub fn read_to_end(&self, inputs: Inputs) -> Result<()> {
+        let (context, job) = (self.context, self.job);
         let read = |stage: &Stage| {
-            let reading = stage.reading(first, Purpose::Copy, Phase::Reading).only_counting();
+            let reading = stage.reading(inputs, Purpose::Copy, Phase::Reading).only_counting();
             stage.engine.scan(&reading, |_, _| Ok(()), |()| Ok(Continue(())))
         };
         context.only_reading(job, read).0.map(|()| context.gate.start_over())

@@ -20,7 +20,9 @@ mod convert;
 mod doubts;
 #[cfg(test)]
 mod fault_tests;
+mod find;
 mod generate;
+mod group;
 mod intake;
 mod merge;
 mod outlet;

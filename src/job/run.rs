@@ -137,7 +137,10 @@ impl Context<'_> {
             place.part_names.as_ref(),
             sort.no_clobber,
         );
-        let mut outlet = Outlet::new(job, parts, sort.split, self.verb == Verb::Merge);
+        // A merge verifies its inputs to their ends, and a trailer comes only there.
+        let reads_all =
+            self.verb == Verb::Merge || self.verb == Verb::Convert && job.writes_trailer();
+        let mut outlet = Outlet::new(job, parts, sort.split, reads_all);
         let figures = Figures::default();
         let outcome = self.with_stage(job, &store, &figures, &ledger, checkpoint, |stage| {
             body(stage, &mut outlet)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::context::Context;
 use super::intake::{Intake, OnInvalid, Purpose, Reshape};
 use super::outlet::Present;
-use super::{doubts, records};
+use super::{doubts, group, records};
 use crate::describe::{Description, MeasureGuess, Sources, Terms};
 use crate::engine::{Demand, InputSize, Plan};
 use crate::error::{Error, Result};
@@ -88,12 +88,11 @@ impl Context<'_> {
         guess: MeasureGuess,
     ) -> Result<(Job, Inputs<'a>)> {
         let inputs = self.describe(&self.sort.schema, inputs, guess)?;
-        let recipe = records::recipe(
-            self,
-            &inputs.description,
-            self.request(product, &inputs)?,
-            inputs.mean_record,
-        )?;
+        let (description, request) = (&inputs.description, self.request(product, &inputs)?);
+        let recipe = match self.verb {
+            Verb::Group => group::recipe(self, description, request)?,
+            _ => records::recipe(self, description, request, inputs.mean_record)?,
+        };
         let job = self.job(recipe, &inputs, None, product)?;
         Ok((job, inputs))
     }
@@ -264,6 +263,10 @@ impl Shaping {
 }
 
 impl Job {
+    pub fn writes_trailer(&self) -> bool {
+        self.intake.description.trailer > 0 && matches!(self.style.form, Form::Records(_))
+    }
+
     /// Whether the output can have fewer records than the input.
     pub fn drops_records(&self) -> bool {
         self.intake.filter.is_some()

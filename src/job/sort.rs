@@ -76,7 +76,8 @@ impl<'s> Stage<'s> {
         let (job, mut reading) = (self.job, self.reading(inputs, Purpose::Copy, phase));
         // If the limit alone drops records, none past it is read, and so none can be at fault.
         let is_fixed = job.intake.description.layout.framing.size().is_some();
-        if is_fixed && job.intake.filter.is_none() && self.context.sort.rejects.is_none() {
+        let drops_none = job.intake.filter.is_none() && self.context.sort.rejects.is_none();
+        if is_fixed && drops_none && !job.writes_trailer() {
             reading = reading.stop_after(job.shaping.limit);
         }
         self.engine.figures.runs.store(count.is_some().into(), Relaxed);

@@ -22,6 +22,7 @@ mod records;
 mod rows;
 #[cfg(test)]
 pub mod samples;
+pub mod scalar;
 pub mod spec;
 mod split;
 pub mod time;
@@ -41,4 +42,5 @@ pub use layout::{Layout, Measure};
 pub use prefixed::Prefix;
 pub use records::{RecordList, Records};
 pub use rows::{Cells, Rows};
+pub use scalar::Scalar;
 pub use value::Value;

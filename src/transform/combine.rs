@@ -19,6 +19,11 @@ pub trait Combine: Sync {
         true
     }
 
+    /// A finished record to write if there is no group at all.
+    fn if_empty(&self) -> Option<Vec<u8>> {
+        None
+    }
+
     /// Whether `condense` does anything.
     fn condenses(&self) -> bool {
         true

@@ -1,6 +1,7 @@
 //! What happens to records beside being sorted: filtering, combining and limiting.
 
 mod combine;
+pub mod figures;
 mod filter;
 mod held;
 mod shrink;
@@ -10,7 +11,7 @@ mod total;
 mod unique;
 
 pub use combine::{Combine, Finished, Group, Stretch, stretches};
-pub use filter::Where;
+pub use filter::{Bounds, Where};
 pub use held::Held;
 pub use shrink::{Cutoff, Shrinking, select_through};
 pub use sum::Sum;

@@ -6,9 +6,10 @@ use ethnum::I256;
 
 use crate::record::Decimal;
 use crate::record::float::FloatFormat;
+use crate::record::scalar::take;
 
 /// A total of decimals. The count of records fits 64 bits, so no sum of one scale overflows.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct DecimalTotal {
     /// The scale of the latest value, and the sum at that scale. Only `num` fields have others.
     scale: i32,
@@ -20,16 +21,26 @@ pub struct DecimalTotal {
 impl DecimalTotal {
     #[inline]
     pub fn add(&mut self, value: Decimal) {
-        if value.scale != self.scale {
+        let digits = I256::from(value.digits);
+        self.add_digits(if value.negative { -digits } else { digits }, value.scale);
+    }
+
+    /// Adds `digits` / 10^`scale`.
+    #[inline]
+    pub fn add_digits(&mut self, digits: I256, scale: i32) {
+        if scale != self.scale {
             if self.is_started {
                 self.other_scales.insert(self.scale, self.sum);
             }
-            (self.scale, self.sum) =
-                (value.scale, self.other_scales.remove(&value.scale).unwrap_or_default());
+            (self.scale, self.sum) = (scale, self.other_scales.remove(&scale).unwrap_or_default());
         }
         self.is_started = true;
-        let digits = I256::from(value.digits);
-        self.sum += if value.negative { -digits } else { digits };
+        self.sum += digits;
+    }
+
+    /// Each scale, with the sum of the digits of the values that had it.
+    pub fn by_scale(&self) -> impl Iterator<Item = (i32, I256)> {
+        self.other_scales.iter().map(|(scale, sum)| (*scale, *sum)).chain([(self.scale, self.sum)])
     }
 
     /// The total, with as many decimal places as the finest value had. `None` if it has more digits
@@ -98,18 +109,41 @@ impl FloatTotal {
         true
     }
 
-    /// The bits of the nearest float, or `None` if the total is too large for the format.
-    pub fn rounded(&self) -> Option<u64> {
-        let (format, (first, end)) = (self.format, self.used);
-        match self.infinite {
-            [true, true] => return Some(format.infinity() | format.infinity() >> 1),
-            [true, _] => return Some(format.infinity()),
-            [_, true] => return Some(format.infinity() | format.sign_bit()),
-            _ => {}
+    /// Appends the total in a form that `add_written` takes.
+    pub fn write(&self, out: &mut Vec<u8>) {
+        let (first, end) = (self.used.0.min(self.used.1), self.used.1);
+        out.extend([first as u8, end as u8, self.infinite[0].into(), self.infinite[1].into()]);
+        out.extend(self.limbs[first..end].iter().flat_map(|limb| limb.to_le_bytes()));
+    }
+
+    /// Takes a written total off the front of `bytes`, and adds it.
+    pub fn add_written(&mut self, bytes: &mut &[u8]) {
+        let [first, end, positive, negative] = take(bytes).map(usize::from);
+        self.infinite = [self.infinite[0] | (positive == 1), self.infinite[1] | (negative == 1)];
+        self.limbs[first..end]
+            .iter_mut()
+            .for_each(|limb| *limb += i128::from_le_bytes(take(bytes)));
+        if first < end {
+            self.used = (self.used.0.min(first), self.used.1.max(end));
         }
+    }
+
+    /// The bits of the total if an infinity was added.
+    fn not_finite(&self) -> Option<u64> {
+        let infinity = self.format.infinity();
+        match self.infinite {
+            [true, true] => Some(infinity | infinity >> 1),
+            [true, false] => Some(infinity),
+            [false, true] => Some(infinity | self.format.sign_bit()),
+            [false, false] => None,
+        }
+    }
+
+    /// Whether the total is negative, and its magnitude in digits of 64 bits, least significant first.
+    fn sign_and_digits(&self) -> (bool, [u64; LIMBS]) {
         let mut digits = [0u64; LIMBS];
         let mut carry_through = |sign: i128| {
-            (first..end).fold(0, |carry, at| {
+            (self.used.0..self.used.1).fold(0, |carry, at| {
                 let sum = sign * self.limbs[at] + carry;
                 digits[at] = sum as u64;
                 sum >> 64
@@ -119,12 +153,42 @@ impl FloatTotal {
         if negative {
             carry_through(-1);
         }
-        let Some(top) = (first..end).rfind(|at| digits[*at] != 0) else { return Some(0) };
-        let low = top.max(1) - 1;
-        let is_inexact = digits[first.min(low)..low].iter().any(|digit| *digit != 0);
-        let leading =
-            u128::from(digits[low + 1]) << 64 | u128::from(digits[low]) | u128::from(is_inexact);
-        format.join(negative, leading, 64 * low as u32)
+        (negative, digits)
+    }
+
+    /// The bits of the nearest float, or `None` if the total is too large for the format.
+    pub fn rounded(&self) -> Option<u64> {
+        self.not_finite().or_else(|| {
+            let (negative, digits) = self.sign_and_digits();
+            let (leading, low) = leading_bits(&digits[..self.used.1.max(2)], false);
+            self.format.join(negative, leading, 64 * low as u32)
+        })
+    }
+
+    /// The double nearest to a total of doubles divided by `count`.
+    pub fn divided_by(&self, count: u64) -> f64 {
+        if let Some(bits) = self.not_finite() {
+            return f64::from_bits(bits);
+        }
+        // The quotient gets one more digit, below the least double, to be rounded by.
+        let ((negative, digits), mut quotient, mut rest) =
+            (self.sign_and_digits(), [0; LIMBS + 1], 0);
+        for (place, digit) in quotient.iter_mut().rev().zip(digits.into_iter().rev().chain([0])) {
+            let dividend = rest << 64 | u128::from(digit);
+            (*place, rest) = ((dividend / u128::from(count)) as u64, dividend % u128::from(count));
+        }
+        let (leading, low) = leading_bits(&quotient, rest > 0);
+        let dropped = (128 - leading.leading_zeros())
+            .saturating_sub(f64::MANTISSA_DIGITS)
+            .max(if low == 0 { 64 } else { 0 });
+        let (kept, below, half) =
+            ((leading >> dropped) as u64, leading & ((1 << dropped) - 1), 1 << (dropped - 1));
+        let kept = kept + u64::from(below > half || below == half && kept & 1 == 1);
+        // The hidden bit, and a carry out of the rounding, each add to the exponent as they should.
+        let exponent = 64 * low as u64 + u64::from(dropped) - 64;
+        f64::from_bits(
+            ((exponent << (f64::MANTISSA_DIGITS - 1)) + kept) | u64::from(negative) << 63,
+        )
     }
 
     /// Takes the nearest float out of a finite total.
@@ -133,6 +197,14 @@ impl FloatTotal {
         self.add(bits ^ self.format.sign_bit());
         Some(bits)
     }
+}
+
+/// The two highest digits that are in use, with the lowest bit set if anything lies below them, and
+/// the place of the lower of the two.
+fn leading_bits(digits: &[u64], has_remainder: bool) -> (u128, usize) {
+    let low = digits.iter().rposition(|digit| *digit != 0).unwrap_or(0).max(1) - 1;
+    let is_inexact = has_remainder || digits[..low].iter().any(|digit| *digit != 0);
+    (u128::from(digits[low + 1]) << 64 | u128::from(digits[low]) | u128::from(is_inexact), low)
 }
 
 #[cfg(test)]

@@ -51,10 +51,13 @@ impl SpillFile {
     }
 
     pub fn damaged(&self) -> Error {
-        Error::new(ErrorKind::Io, "a temporary run is damaged")
-            .in_file(self.disk.name())
-            .remedy("check the disk and the memory, then run again")
+        damaged_run(&self.disk)
     }
+}
+
+pub fn damaged_run(disk: &Disk) -> Error {
+    let error = Error::new(ErrorKind::Io, "a temporary run is damaged").in_file(disk.name());
+    error.remedy("check the disk and the memory, then run again")
 }
 
 /// Where a block is and what it holds. A count of 0 ends the run.

@@ -15,7 +15,7 @@ use super::key::{Fence, KeyWords};
 use crate::error::Result;
 use crate::storage::Pool;
 use crate::sync::lock;
-pub use chain::{ChainReader, SpillFile};
+pub use chain::{ChainReader, SpillFile, damaged_run};
 use chain::{Link, StoredBlock};
 pub use codec::Compression;
 pub use store::Store;

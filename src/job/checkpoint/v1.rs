@@ -117,7 +117,12 @@ impl Feed for SavedFeed<'_, '_> {
     fn next_block(&mut self, pool: &Pool) -> Result<Option<Block>> {
         while self.ready.is_empty() {
             let Some(chunk) = self.rest.next_chunk(&self.file, pool)? else { break };
-            let work = Work { chunk, first_number: 0, treatment: Treatment::OnlyHold };
+            let work = Work {
+                chunk,
+                place: Default::default(),
+                first_number: 0,
+                treatment: Treatment::OnlyHold,
+            };
             into_blocks(self.reading, work, pool, &mut self.ready)?;
         }
         Ok(self.ready.pop_front())

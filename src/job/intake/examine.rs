@@ -15,7 +15,7 @@ pub struct Examiner<'j> {
     treatment: Treatment,
     watches_order: bool,
     cutoff: Option<Vec<u8>>,
-    reshaper: Option<Box<dyn Reshaper<'j> + 'j>>,
+    pub reshaper: Option<Box<dyn Reshaper<'j> + 'j>>,
     pub receipt: Receipt,
     /// Where the batch starts, and the number of its first record.
     start: Spot,

@@ -66,8 +66,8 @@ pub trait Reshape: Sync {
     /// About the bytes that it holds for a record of `len`.
     fn held_len(&self, len: usize) -> usize;
 
-    /// The memory that one `Reshaper` takes beyond a batch.
-    fn memory(&self) -> usize {
+    /// The memory for the records that one worker keeps back.
+    fn kept_memory(&self) -> usize {
         0
     }
 
@@ -75,7 +75,18 @@ pub trait Reshape: Sync {
     fn start(&self) -> Box<dyn Reshaper<'_> + '_>;
 }
 
+/// Where a chunk lies in the inputs.
+#[derive(Clone, Copy, Default)]
+pub struct ChunkPlace {
+    /// The bytes of the records before it.
+    pub offset: u64,
+    pub is_last: bool,
+}
+
 pub trait Reshaper<'f> {
+    /// Called before the first batch of the chunk.
+    fn begin(&mut self, _place: ChunkPlace) {}
+
     /// Decodes what it needs of a batch, and adds what it finds invalid.
     fn decode(&mut self, rows: &mut Rows, invalid: &mut InvalidFields<'f>);
 
@@ -135,6 +146,7 @@ struct Cursor<'a> {
 /// A chunk on its way to a worker.
 pub struct Work {
     pub chunk: Chunk,
+    pub place: ChunkPlace,
     pub first_number: u64,
     pub treatment: Treatment,
 }
@@ -163,7 +175,7 @@ impl Intake {
 
     /// The memory that a worker needs beside its chunk.
     pub fn scratch_memory(&self) -> usize {
-        self.reshape.as_ref().map_or(0, |reshape| 2 * BATCH_BYTES + reshape.memory())
+        self.reshape.as_ref().map_or(0, |reshape| 2 * BATCH_BYTES + reshape.kept_memory())
     }
 
     fn needs_tags(&self, purpose: Purpose) -> bool {
@@ -239,6 +251,7 @@ impl<'j, 'a> Reading<'j, 'a> {
         };
         let (mut chunk, first_number) = (Chunk::new(buffer), *number);
         inputs.fill(&mut chunk, goal, wanted.or(in_all.as_mut()))?;
+        let place = ChunkPlace { offset: *bytes_read, is_last: inputs.is_done() };
         *bytes_read += chunk.len as u64;
         if self.intake.numbers_records {
             *number += match framing.size() {
@@ -246,7 +259,7 @@ impl<'j, 'a> Reading<'j, 'a> {
                 None => framing.split(chunk.bytes()?).filter(|it| !framing.is_empty(it)).count(),
             } as u64;
         }
-        Ok(Some(Work { chunk, first_number, treatment: self.treatment }))
+        Ok(Some(Work { chunk, place, first_number, treatment: self.treatment }))
     }
 }
 
@@ -268,7 +281,7 @@ impl<'r> Source<'r> for Reading<'_, '_> {
 
     fn prepare<'c>(
         &self,
-        Work { chunk, first_number, treatment }: &'c mut Work,
+        Work { chunk, place, first_number, treatment }: &'c mut Work,
         overflow: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<(Batch<'c>, Receipt)> {
         let (intake, framing) = (self.intake, self.intake.description.layout.framing);
@@ -277,6 +290,7 @@ impl<'r> Source<'r> for Reading<'_, '_> {
             Workspace::new(input, space, &intake.held, intake.needs_tags(self.purpose), overflow);
         let mut examiner =
             Examiner::new(self, *treatment, *first_number, std::mem::take(&mut chunk.origins));
+        examiner.reshaper.iter_mut().for_each(|reshaper| reshaper.begin(*place));
         let mut starts = Vec::new();
 
         for origin in 0..examiner.receipt.origins.len() {
@@ -332,7 +346,10 @@ impl<'r> Source<'r> for Reading<'_, '_> {
             receipt.fault = Some((spot, error));
         }
         if chunk.len > 0 && *treatment == Treatment::All {
-            let share = intake.share(chunk.len, workspace.total_needed);
+            // Records that are kept back may come out with any later chunk, and need room there.
+            let keeps_back = intake.reshape.as_ref().is_some_and(|it| it.kept_memory() > 0);
+            let needed = workspace.total_needed.max(if keeps_back { chunk.len } else { 0 });
+            let share = intake.share(chunk.len, needed);
             self.share.store((share * f64::from(WHOLE)) as u32, Relaxed);
         }
         Ok((workspace.into_batch(), receipt))

@@ -67,6 +67,10 @@ impl<'j, 'p, 'a: 'j> Outlet<'j, 'p, 'a> {
     /// Ends the last group. Gives the files back, with the count of the records written.
     pub fn finish(mut self) -> Result<(Parts<'j, 'p, 'a>, u64)> {
         self.close_group()?;
+        let combine = self.job.shaping.combine.as_ref().filter(|_| self.files.written == 0);
+        if let Some(record) = combine.and_then(|combine| combine.if_empty()) {
+            self.files.write(Records::new(Some(record.len()), &record, &[]))?;
+        }
         Ok((self.files.parts, self.files.written))
     }
 

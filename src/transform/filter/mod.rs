@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::record::{Field, Layout, Rows};
+pub use bounds::Bounds;
 use comparison::Test;
 use parse::Uses;
 

@@ -1,0 +1,141 @@
+//! A hash table of groups, each with its key and the figures of the records added so far.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::Grouping;
+use super::batch::Batch;
+use crate::record::{RecordList, Rows, Strings};
+use crate::transform::figures::Figures;
+
+/// The groups are written out this many bytes at a time, so that no second copy of them all exists.
+const WRITTEN_AT_ONCE: usize = 128 << 10;
+
+pub struct Table {
+    hasher: RandomState,
+    index: HashTable<Entry>,
+    /// For each group: its key, the place of its first record, and the key's values in that record.
+    keys: Strings,
+    places: Vec<u64>,
+    key_values: Strings,
+    figures: Figures,
+    /// The records that have gone into the groups.
+    pub records: usize,
+    /// The groups that have been written out.
+    written: usize,
+}
+
+/// A key of up to eight bytes is its own `word`, so that finding it touches no other memory. The
+/// word of a longer one is its hash.
+struct Entry {
+    word: u64,
+    len: u32,
+    group: u32,
+}
+
+impl Table {
+    pub fn new(grouping: &Grouping) -> Self {
+        let (hasher, index, keys, places, key_values) = Default::default();
+        let figures = grouping.new_figures();
+        Self { hasher, index, keys, places, key_values, figures, records: 0, written: 0 }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.places.len()
+    }
+
+    /// The most memory that the groups take, which they do once they are written out.
+    pub fn memory(&self) -> usize {
+        let strings = self.keys.bytes.len() + self.key_values.bytes.len();
+        let beside_figures = strings + self.groups() * 2 * size_of::<u64>();
+        let in_runs = beside_figures + self.figures.state_bytes();
+        // The index is gone by then. While it grows, it is there in its old size and its new.
+        let index = self.index.allocation_size() * if self.is_index_nearly_full() { 3 } else { 1 };
+        beside_figures + self.figures.memory() + in_runs.max(index)
+    }
+
+    fn is_index_nearly_full(&self) -> bool {
+        self.index.len() + Rows::BATCH > self.index.capacity()
+    }
+
+    /// Adds each of the `rows` of `batch` to the group of its key.
+    pub fn add(&mut self, batch: &Batch, rows: &[u32]) {
+        let groups: Vec<u32> = rows.iter().map(|row| self.group_of(batch, *row as usize)).collect();
+        self.add_figures(batch, rows, &groups);
+    }
+
+    /// Makes a group of each of the `rows` of `batch`, whatever their keys.
+    pub fn add_singly(&mut self, batch: &Batch, rows: &[u32]) {
+        let groups: Vec<u32> =
+            rows.iter().map(|row| self.new_group(batch, *row as usize)).collect();
+        self.add_figures(batch, rows, &groups);
+    }
+
+    fn add_figures(&mut self, batch: &Batch, rows: &[u32], groups: &[u32]) {
+        self.figures.resize(self.groups());
+        self.figures.add_rows(batch.figure_columns(), rows, groups);
+        self.records += rows.len();
+    }
+
+    #[inline]
+    fn group_of(&mut self, batch: &Batch, row: usize) -> u32 {
+        let key = batch.keys.get(row);
+        let (len, is_short) = (key.len() as u32, key.len() <= size_of::<u64>());
+        let word = match is_short {
+            true => key.iter().fold(0, |word, byte| word << 8 | u64::from(*byte)),
+            false => self.hasher.hash_one(key),
+        };
+        let hash = self.hasher.hash_one(word);
+        let has_key = |entry: &Entry| {
+            (entry.word, entry.len) == (word, len)
+                && (is_short || self.keys.get(entry.group as usize) == key)
+        };
+        if let Some(entry) = self.index.find(hash, has_key) {
+            return entry.group;
+        }
+        let entry = Entry { word, len, group: self.new_group(batch, row) };
+        self.index.insert_unique(hash, entry, |it| self.hasher.hash_one(it.word)).get().group
+    }
+
+    fn new_group(&mut self, batch: &Batch, row: usize) -> u32 {
+        self.keys.push(batch.keys.get(row));
+        self.places.push(batch.first_place + row as u64);
+        batch.write_key_values(row, &mut self.key_values.bytes);
+        self.key_values.end_string();
+        (self.groups() - 1) as u32
+    }
+
+    /// Lets no more records into the groups so far. A key that comes again gets another group.
+    pub fn close_groups(&mut self) {
+        self.index = HashTable::new();
+    }
+
+    pub fn is_being_written(&self) -> bool {
+        self.written > 0
+    }
+
+    /// Appends the next few groups to `held`. Says whether any was left.
+    pub fn write_some(&mut self, grouping: &Grouping, held: &mut RecordList) -> bool {
+        let (first, full) = (self.written, held.bytes.len() + WRITTEN_AT_ONCE);
+        while self.written < self.groups() && held.bytes.len() < full {
+            let group = self.written;
+            grouping.held.start_record(self.keys.get(group), &[], self.places[group], held);
+            self.figures.write_state(group, &mut held.bytes);
+            held.push(self.key_values.get(group));
+            self.written += 1;
+        }
+        self.written > first
+    }
+
+    /// Drops the groups, and keeps their memory for the next ones.
+    pub fn clear(&mut self) {
+        self.index.clear();
+        self.keys.clear();
+        self.places.clear();
+        self.key_values.clear();
+        self.figures.resize(0);
+        (self.records, self.written) = (0, 0);
+    }
+}
