@@ -67,6 +67,15 @@ pub use write::Format;
 pub mod binding {
     pub use crate::message::Audience;
     pub use crate::options::{Opt, Syntax, Topic, Use, Verb, all as options};
+    pub use crate::write::{BatchSink, Cells, Stored, Type, Unit};
+
+    /// Has the jobs of `sort` give their table to `sink`, and write nothing to their output.
+    pub fn into_batches(sort: crate::Sort, sink: impl BatchSink + 'static) -> crate::Sort {
+        crate::Sort {
+            batch_sink: Some(std::sync::Arc::new(sink)),
+            ..sort.to(crate::Format::Parquet)
+        }
+    }
 
     /// The layout and the keys that `sort` was given.
     pub fn schema_of(sort: crate::Sort) -> crate::Schema {

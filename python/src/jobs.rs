@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use extsort::binding::Verb;
+use extsort::{Output, Sort};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -12,7 +13,7 @@ use crate::options;
 use crate::supervise::supervise;
 
 /// The verb of the Python function `job`.
-fn verb(job: &str) -> PyResult<Verb> {
+pub fn verb(job: &str) -> PyResult<Verb> {
     Ok(match job {
         "sort" => Verb::Sort,
         "merge" => Verb::Merge,
@@ -23,6 +24,26 @@ fn verb(job: &str) -> PyResult<Verb> {
         "sort_in_place" => Verb::InPlace,
         _ => return Err(PyValueError::new_err(format!("there is no job named {job}"))),
     })
+}
+
+/// Runs the job `verb` on this thread.
+pub fn execute(
+    sort: &Sort,
+    verb: Verb,
+    inputs: Vec<PathBuf>,
+    output: Output,
+) -> PyResult<(String, String)> {
+    let report = match (verb, &inputs[..]) {
+        (Verb::Sort, _) => sort.run(&inputs, output),
+        (Verb::Merge, _) => sort.merge(&inputs, output),
+        (Verb::Convert, _) => sort.convert(&inputs, output),
+        _ => return Err(wrong_inputs(verb)),
+    };
+    report.map(|report| (report.to_json(), report.to_string())).map_err(exception)
+}
+
+fn wrong_inputs(verb: Verb) -> PyErr {
+    PyValueError::new_err(format!("{verb} cannot take these inputs"))
 }
 
 /// Runs a job that writes an output.
@@ -36,12 +57,7 @@ pub fn run(
 ) -> PyResult<(String, String)> {
     let verb = verb(job)?;
     supervise(options.py(), options::sort(verb, options)?, Some(listener), move |sort| {
-        let report = match verb {
-            Verb::Merge => sort.merge(inputs, output),
-            Verb::Sort => sort.run(inputs, output),
-            _ => return Err(PyValueError::new_err(format!("{verb} is not built yet"))),
-        };
-        report.map(|report| (report.to_json(), report.to_string())).map_err(exception)
+        execute(sort, verb, inputs, output.into())
     })
 }
 
@@ -86,10 +102,11 @@ pub fn forecast(
 ) -> PyResult<Forecast> {
     let verb = verb(job)?;
     let forecast = supervise(options.py(), options::sort(verb, options)?, None, move |sort| {
-        let forecast = match verb {
-            Verb::Merge => sort.forecast_merge(inputs, output),
-            Verb::Sort => sort.forecast(inputs, output),
-            _ => return Err(PyValueError::new_err(format!("{verb} is not built yet"))),
+        let forecast = match (verb, &inputs[..]) {
+            (Verb::Sort, _) => sort.forecast(&inputs, output),
+            (Verb::Merge, _) => sort.forecast_merge(&inputs, output),
+            (Verb::Convert, _) => sort.forecast_convert(&inputs, output),
+            _ => return Err(wrong_inputs(verb)),
         };
         forecast.map_err(exception)
     })?;

@@ -1,9 +1,11 @@
 //! `extsort._native`: the library's jobs, for the Python package to wrap. `_native.pyi` has the types.
 
+mod arrays;
 mod error;
 mod jobs;
 mod options;
 mod stages;
+mod stream;
 mod supervise;
 mod tally;
 
@@ -19,6 +21,8 @@ mod _native {
     use crate::options::keywords;
     #[pymodule_export]
     use crate::stages::Stages;
+    #[pymodule_export]
+    use crate::stream::Stream;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

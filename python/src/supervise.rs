@@ -1,14 +1,16 @@
 //! Runs a job on a thread of its own, because only the calling thread can see Python's signals.
 
+use std::panic;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
 use std::time::Duration;
-use std::{panic, thread};
 
 use extsort::{Cancel, Progress, Sort};
+use pyo3::panic::PanicException;
 use pyo3::prelude::*;
 
 /// How often signals are checked and progress is delivered.
-const TICK: Duration = Duration::from_millis(50);
+pub const TICK: Duration = Duration::from_millis(50);
 
 /// How long a cancelled job may take to end. One that is stuck, as in opening a FIFO, can no
 /// longer change any file, so it is left behind.
@@ -57,6 +59,62 @@ impl News {
     }
 }
 
+/// A job under way. Dropping it cancels the job.
+pub struct Running<T> {
+    cancel: Cancel,
+    mailbox: Arc<Mailbox>,
+    /// `None` once its outcome has been taken.
+    worker: Option<JoinHandle<thread::Result<PyResult<T>>>>,
+}
+
+impl<T: Send + 'static> Running<T> {
+    pub fn start(
+        sort: Sort,
+        cancel: Cancel,
+        job: impl FnOnce(&Sort) -> PyResult<T> + Send + 'static,
+    ) -> PyResult<Self> {
+        let mailbox = Arc::new(Mailbox::default());
+        let [for_progress, for_warnings, for_end] = [(); 3].map(|()| mailbox.clone());
+        let sort = sort
+            .cancel_with(&cancel)
+            .on_progress(move |now| for_progress.post(|news| news.advance(*now)))
+            .on_warning(move |text| for_warnings.post(|news| news.warnings.push(text.into())));
+        let worker = thread::Builder::new().name("extsort".into()).spawn(move || {
+            let outcome = panic::catch_unwind(panic::AssertUnwindSafe(move || job(&sort)));
+            for_end.post(|news| news.has_ended = true);
+            for_end.ended.notify_one();
+            outcome
+        })?;
+        Ok(Self { cancel, mailbox, worker: Some(worker) })
+    }
+
+    /// Waits for at most `patience`, runs Python's signal handlers, and passes the job's news to
+    /// `listener`. Gives the outcome if the job has ended.
+    pub fn attend(
+        &mut self,
+        py: Python,
+        listener: Option<&Bound<PyAny>>,
+        patience: Duration,
+    ) -> PyResult<Option<T>> {
+        let news = py.detach(|| self.mailbox.collect(patience));
+        let has_ended = news.has_ended;
+        py.check_signals()?;
+        listener.map_or(Ok(()), |listener| news.deliver(listener))?;
+        let Some(worker) = self.worker.take_if(|_| has_ended) else { return Ok(None) };
+        let outcome = py.detach(|| worker.join()).flatten();
+        outcome.map_err(|_| PanicException::new_err("the job panicked"))?.map(Some)
+    }
+}
+
+impl<T> Drop for Running<T> {
+    fn drop(&mut self) {
+        if self.worker.is_some() {
+            self.cancel.cancel();
+            self.mailbox.collect(GRACE);
+        }
+    }
+}
+
 /// Runs `job` without the GIL. An exception from a signal handler or from `listener` cancels it.
 pub fn supervise<T: Send + 'static>(
     py: Python,
@@ -64,34 +122,11 @@ pub fn supervise<T: Send + 'static>(
     listener: Option<&Bound<PyAny>>,
     job: impl FnOnce(&Sort) -> PyResult<T> + Send + 'static,
 ) -> PyResult<T> {
-    let (cancel, mailbox) = (Cancel::new(), Arc::new(Mailbox::default()));
-    let [for_progress, for_warnings, for_end] = [(); 3].map(|()| mailbox.clone());
-    let sort = sort
-        .cancel_with(&cancel)
-        .on_progress(move |now| for_progress.post(|news| news.advance(*now)))
-        .on_warning(move |text| for_warnings.post(|news| news.warnings.push(text.into())));
-    let worker = thread::Builder::new().name("extsort".into()).spawn(move || {
-        let outcome = panic::catch_unwind(panic::AssertUnwindSafe(|| job(&sort)));
-        for_end.post(|news| news.has_ended = true);
-        for_end.ended.notify_one();
-        outcome
-    })?;
-
+    let mut running = Running::start(sort, Cancel::new(), job)?;
     loop {
-        let news = py.detach(|| mailbox.collect(TICK));
-        let has_ended = news.has_ended;
-        let heard =
-            py.check_signals().and_then(|()| listener.map_or(Ok(()), |to| news.deliver(to)));
-        if let Err(interruption) = heard {
-            py.detach(|| {
-                cancel.cancel();
-                mailbox.collect(GRACE);
-            });
-            return Err(interruption);
-        }
-        if has_ended {
-            let outcome = py.detach(|| worker.join()).flatten();
-            return outcome.unwrap_or_else(|panic| panic::resume_unwind(panic));
+        if let Some(outcome) = running.attend(py, listener, TICK).transpose() {
+            py.detach(|| drop(running));
+            return outcome;
         }
     }
 }

@@ -194,6 +194,6 @@ def test_every_option_of_the_command_has_a_keyword(job, keywords):
     arguments = {"output", "against", "dry_run", "in_place"}
     for_terminals = {"help", "version", "quiet", "verbose"}
     names = {plurals.get(option, option.replace("-", "_")) for option in options}
-    # Merge shares the keywords of sort, but refuses one of them.
-    without_flag = {"dtype", "resume"} if job == ["merge"] else {"dtype"}
+    # Merge shares the keywords of sort, but refuses some of them.
+    without_flag = {"dtype", "resume", "rejects", "number"} if job == ["merge"] else {"dtype"}
     assert names - arguments - for_terminals == keywords.__optional_keys__ - without_flag

@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import extsort
+from readers import STREAM_READERS
 
 EPOCH = datetime(1970, 1, 1)
 
@@ -78,8 +79,8 @@ COLUMNS = {
 }
 
 
-def export(name, count, **options):
-    """Sorts `count` records into the file `name`, and returns the values of each column."""
+def write_input(count):
+    """Writes `count` records in reverse, and returns their layout and the values of each column."""
     draws, fields, cells, values = random.Random(1), {}, [], {}
     for column, (kind, store, draw, _) in COLUMNS.items():
         values[column] = [draw(draws) if draw else row for row in range(count)]
@@ -87,7 +88,13 @@ def export(name, count, **options):
         cells.append([store(value) for value in values[column]])
     records = [b"".join(row) for row in zip(*cells, strict=True)]
     Path("in").write_bytes(b"".join(reversed(records)))
-    extsort.sort("in", name, record_size=len(records[0]), fields=fields, keys=["id"], **options)
+    return {"record_size": len(records[0]), "fields": fields, "keys": ["id"]}, values
+
+
+def export(name, count, **options):
+    """Sorts `count` records into the file `name`, and returns the values of each column."""
+    layout, values = write_input(count)
+    extsort.sort("in", name, **layout, **options)
     return values
 
 
@@ -112,6 +119,19 @@ def test_parquet_is_read_alike_by_all(count, options):
     assert codec.lower().startswith(options.get("compress", "snappy"))
 
 
+@pytest.mark.parametrize("reader", STREAM_READERS)
+def test_a_stream_is_read_alike_by_all(reader):
+    layout, values = write_input(20_000)
+    columns = STREAM_READERS[reader](extsort.arrow.sort("in", memory="1M", **layout))
+    assert [name for name in values if columns[name] != values[name]] == []
+
+
+def test_a_stream_has_the_types_of_parquet_even_with_no_rows():
+    layout, _ = write_input(1)
+    table = pa.table(extsort.arrow.sort("in", where="id > 0", **layout))
+    assert (len(table), table.schema.types) == (0, [arrow for *_, arrow in COLUMNS.values()])
+
+
 def test_statistics_are_exact_and_filters_that_use_them_lose_nothing():
     values = export("out.parquet", 30_000)
     group = pq.read_metadata("out.parquet").row_group(0)
@@ -126,7 +146,7 @@ def test_statistics_are_exact_and_filters_that_use_them_lose_nothing():
         assert (chunk.statistics.min, chunk.statistics.max) == (min(present), max(present))
         for bound in min(present), max(present):
             query = f"SELECT count(*) FROM 'out.parquet' WHERE \"{name}\" = ?"
-            assert duckdb.execute(query, [bound]).fetchone() == (present.count(bound),)
+            assert duckdb.execute(query, [bound]).fetchall() == [(present.count(bound),)]
             found = pl.scan_parquet("out.parquet").filter(pl.col(name) == bound).collect()
             assert len(found) == present.count(bound)
 
@@ -140,6 +160,7 @@ def test_the_types_of_an_array_are_kept(reader):
     extsort.sort("in.npy", "out.parquet")
     expected = {name: array[name].tolist() for name in array.dtype.names}
     assert PARQUET_READERS[reader]("out.parquet") == expected
+    assert STREAM_READERS[reader](extsort.arrow.sort("in.npy")) == expected
 
 
 @pytest.mark.parametrize(
@@ -147,7 +168,7 @@ def test_the_types_of_an_array_are_kept(reader):
 )
 def test_delimited_text_is_read_alike_by_all(name, delimiter):
     values = export(name, 20_000, raw_text=True)
-    parsing = pyarrow.csv.ParseOptions(delimiter, newlines_in_values=True)
+    parsing = pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True)
     tables = [
         pyarrow.csv.read_csv(name, parse_options=parsing).to_pydict(),
         pa.table(duckdb.read_csv(name, delimiter=delimiter)).to_pydict(),

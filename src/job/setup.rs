@@ -188,6 +188,7 @@ impl Context<'_> {
             spool_folder: sort.temp_dirs.first().unwrap_or(&product.folder).clone(),
             gate: self.gate.clone(),
             guarded_cells: (!sort.raw_text).then(Default::default),
+            batch_sink: sort.batch_sink.clone(),
         };
         let sides: Vec<_> = [(&intake, inputs)].into_iter().chain(second).collect();
         sides.iter().try_for_each(|(intake, _)| doubts::before_work(self, intake))?;

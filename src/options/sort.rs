@@ -76,6 +76,7 @@ options! {
         /// The fields of `sums` are only checked, as a later merge totals them.
         pub(crate) defers_sums: bool,
         pub(crate) audience: Audience,
+        pub(crate) batch_sink: Option<Arc<dyn crate::write::BatchSink>>,
         pub(crate) cancel: Cancel,
         pub(crate) on_progress: Callback<Progress>,
         pub(crate) on_warning: Callback<str>,

@@ -8,6 +8,7 @@
 //! rows again by rules of its own, and hands the heavy part to its own threads.
 
 mod array;
+mod batches;
 mod compress;
 mod form;
 mod parquet;
@@ -26,8 +27,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::{Error, Result};
 use crate::storage::{Buffer, Destination, Staged};
+pub use batches::BatchSink;
 pub use compress::Compressor;
 pub use form::{Form, Format, Request};
+pub use parquet::{Cells, Stored, Type, Unit};
 pub use parts::{PartNames, Parts};
 pub use style::{Encoded, Style, sorted_by};
 pub use table::write_table;
@@ -85,9 +88,10 @@ impl<'a> Writer<'a> {
             Form::Array(header, _) => {
                 Box::new(array::Array::begin(style, header, count, &mut out)?)
             }
-            Form::Decoded(Format::Parquet, _) => {
-                Box::new(parquet::Parquet::begin(style, &mut out)?)
-            }
+            Form::Decoded(Format::Parquet, fields) => match &style.batch_sink {
+                Some(sink) => Box::new(batches::Batches::begin(&**sink, fields)?),
+                None => Box::new(parquet::Parquet::begin(style, &mut out)?),
+            },
             Form::Decoded(Format::Table, fields) => Box::new(table::Table::new(fields)),
             Form::Decoded(format, fields) => {
                 heading.guarded_cells =

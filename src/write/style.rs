@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use super::text::Dialect;
-use super::{Form, Format, compress, parquet, raw, spool, table};
+use super::{BatchSink, Form, Format, compress, parquet, raw, spool, table};
 use crate::codec::Codec;
 use crate::describe::Description;
 use crate::error::Result;
@@ -34,6 +34,8 @@ pub struct Style {
     pub gate: Arc<Gate>,
     /// Text cells that were kept from running as formulas, or `None` to leave them as they are.
     pub guarded_cells: Option<AtomicU64>,
+    /// What takes the columns, in place of a Parquet file.
+    pub batch_sink: Option<Arc<dyn BatchSink>>,
 }
 
 /// Consecutive rows of an output, ready for its `Writer`. The form decides which part is in use.

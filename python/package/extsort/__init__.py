@@ -4,10 +4,10 @@
 >>> extsort.sort("in.bin", "out.bin", memory="4M", record_size=16, keys=["0:u64"])
 >>> assert extsort.check("out.bin", against="in.bin", record_size=16, keys=["0:u64"])
 
-To sort on a cluster, see `extsort.spark`.
+For results as Arrow batches, see `extsort.arrow`. To sort on a cluster, see `extsort.spark`.
 """
 
-from extsort import spark
+from extsort import arrow, spark
 from extsort._errors import DataError, SortWarning, UsageError
 from extsort._jobs import check, merge, sort, sort_in_place
 from extsort._native import VERSION
@@ -42,6 +42,7 @@ __all__ = [
     "SortOptions",
     "SortWarning",
     "UsageError",
+    "arrow",
     "check",
     "convert",
     "find",

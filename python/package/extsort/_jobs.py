@@ -105,7 +105,7 @@ def check(
     if against is not None and not others:
         # A pattern that matched nothing must not pass for a comparison.
         raise UsageError("against names no file; name at least one, or leave it out")
-    with Listener(given.get("progress"), stacklevel=3) as listener:
+    with Listener(given.get("progress")) as listener:
         figures, summary = _native.check(file, others, given, listener)
     found = held_by(CheckReport, figures)
     return CheckReport(checksum=int(found.pop("checksum"), 16), summary=summary, **found)

@@ -1,7 +1,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, final, type_check_only
 
-__all__ = ["VERSION", "Stages", "check", "command", "forecast", "keywords", "run"]
+__all__ = ["VERSION", "Stages", "Stream", "check", "command", "forecast", "keywords", "run"]
 
 VERSION: str
 
@@ -9,6 +9,7 @@ VERSION: str
 class _Listener(Protocol):
     def advance(self, phase: Any, done: int, total: int | None) -> None: ...
     def warn(self, text: str) -> None: ...
+    def finish(self, figures: str, summary: str) -> None: ...
 
 @type_check_only
 class _Span(Protocol):
@@ -36,6 +37,14 @@ def check(
 def forecast(
     job: str, inputs: Sequence[str], output: str, options: Mapping[str, object]
 ) -> dict[str, Any]: ...
+
+@final
+class Stream:
+    def __new__(
+        cls, job: str, inputs: Sequence[str], options: Mapping[str, object], listener: _Listener
+    ) -> Stream: ...
+    def export(self) -> object: ...
+    def close(self) -> None: ...
 
 @final
 class Stages:

@@ -146,8 +146,6 @@ class JoinOptions(LayoutOptions, _Writing, _Spilling, total=False):
 class InPlaceOptions(_FixedLayout, _Order, _Running, _Sorting, total=False):
     """The keywords of `sort_in_place`."""
 
-    no_sync: bool
-
 
 def _in_order(items: Iterable[_Item]) -> list[_Item]:
     if isinstance(items, set | frozenset):

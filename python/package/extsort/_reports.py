@@ -36,10 +36,14 @@ class Report(_Summarised):
     """The sorted runs made or, in a merge, the inputs."""
     merge_passes: int
     """The most merges that a record went through."""
+    merge_method: str | None = None
+    """How runs were merged, if any were: `"vector"`, `"tournament"`, or both."""
     temp_bytes: int
     files: int
     empty_lines: int
     invalid_fields: int
+    rejected: int | None = None
+    """With `rejects`, the records that went there."""
     comparisons: int | None = None
     """With `kernel="paper"`, the comparisons made while sorting runs."""
     runs_reused: int | None = None

@@ -8,6 +8,7 @@ use crate::record::time::DAY;
 use crate::record::{Column, Decimal, Field, Strings, Value, Values};
 
 /// Values of one physical type.
+#[doc(hidden)]
 pub enum Stored {
     /// Integers and booleans, and floats as the bits of a double.
     Words(Vec<i64>),
@@ -16,12 +17,14 @@ pub enum Stored {
 }
 
 /// Consecutive rows of a column. A row that is missing holds a filler.
+#[doc(hidden)]
 pub struct Cells {
     pub values: Stored,
     /// Whether each row is missing. It ends with the last row that is, or soon after.
     pub missing: Vec<bool>,
 }
 
+#[doc(hidden)]
 impl Stored {
     pub fn new(kind: Type) -> Self {
         match kind.physical() {
@@ -99,6 +102,7 @@ fn extend_strings(strings: &mut Strings, other: &Strings, rows: Range<usize>) {
     strings.bytes.extend_from_slice(&other.bytes[bytes]);
 }
 
+#[doc(hidden)]
 impl Cells {
     pub fn new(kind: Type) -> Self {
         Self { values: Stored::new(kind), missing: Vec::new() }
@@ -148,7 +152,7 @@ impl Cells {
     }
 
     /// Appends the decoded values of `field`.
-    pub fn convert(&mut self, field: &Field, column: &Column) -> Result<()> {
+    pub(super) fn convert(&mut self, field: &Field, column: &Column) -> Result<()> {
         let kind = Type::of(field);
         self.extend_missing(&column.missing);
         if self.convert_all_at_once(kind, &column.values) {

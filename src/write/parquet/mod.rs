@@ -33,11 +33,11 @@ use super::workers::Workers;
 use super::{Compressor, Encoded, Encoder, Style};
 use crate::error::Result;
 use crate::record::{Column, Field};
-pub use cells::Cells;
+pub use cells::{Cells, Stored};
 use chunk::{Chunk, ChunkEncoder};
 use footer::Footer;
 use order::SortCheck;
-use types::Type;
+pub use types::{Type, Unit};
 
 const MAGIC: &[u8; 4] = b"PAR1";
 

@@ -16,6 +16,7 @@ const INT64_DIGITS: usize = 18;
 
 /// What the values of a column mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Type {
     Bool,
     Integer { bits: u8, signed: bool },
@@ -30,6 +31,7 @@ pub enum Type {
 
 /// The numbers are those of the members of Parquet's `TimeUnit`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Unit {
     Millis = 1,
     Micros = 2,
@@ -48,8 +50,9 @@ pub enum Physical {
     FixedLenByteArray = 7,
 }
 
+#[doc(hidden)]
 impl Type {
-    pub fn of(field: &Field) -> Self {
+    pub(crate) fn of(field: &Field) -> Self {
         let len = field.len;
         let integer = |bits: usize, signed| Self::Integer {
             bits: bits.next_power_of_two().max(8) as u8,
@@ -166,7 +169,7 @@ impl Type {
     }
 
     /// Writes the column's `SchemaElement`. Old readers know only its `ConvertedType`.
-    pub fn write_schema(self, name: &str, element: &mut Struct) {
+    pub(super) fn write_schema(self, name: &str, element: &mut Struct) {
         const OPTIONAL: i32 = 1;
         element.put(1, self.physical() as i32);
         if self.physical() == Physical::FixedLenByteArray {
