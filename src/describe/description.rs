@@ -12,10 +12,8 @@ use super::sniff::{self, SAMPLE};
 use super::stated::Stated;
 use crate::Schema;
 use crate::error::{Error, Result};
-use crate::options::{LINES, MEMORY, RECORD_SIZE};
 use crate::record::spec::MAX_KEYS;
 use crate::record::{Encoding, Field, Key, Layout, MAX_FIELDS, MAX_RECORD, Measure, Part};
-use crate::size::Size;
 
 /// Everything about the inputs' format.
 #[derive(Debug)]
@@ -64,7 +62,7 @@ impl Description {
     pub fn new(schema: &Schema, sources: &mut Sources, terms: Terms) -> Result<Self> {
         let stated = Stated::new(schema, &sources.first.name, terms.longest)?;
         let Settled { mut layout, array, dtype, table, copybook } =
-            settle(schema, &stated, sources)?;
+            settle(schema, &stated, sources, terms.longest)?;
         layout.decimal_comma = schema.decimal_comma;
         let known_measure = known_measure(&layout, &stated);
         layout.measure = match known_measure {
@@ -116,18 +114,14 @@ impl Description {
         ends.max().filter(|_| self.is_measure_guessed)
     }
 
-    /// The error for a line that is longer than `longest_line`.
-    pub fn too_long(&self) -> Error {
-        let remedy = match self.longest_line {
-            MAX_RECORD => format!(
-                "that is the limit; if the file has no line ends, give {RECORD_SIZE} instead of {LINES}"
-            ),
-            _ => format!(
-                "that is the limit for this budget, so raise {MEMORY} (128M takes any line)"
-            ),
-        };
-        Error::data(format!("the line is longer than {}", Size(self.longest_line as u64)))
-            .remedy(remedy)
+    /// `field` as its least and greatest values are found: a column of text becomes `num` if all its
+    /// sampled values are numbers.
+    pub fn as_sampled(&self, field: &Field) -> Field {
+        let has_numbers = |table: &Table| table.has_only_numbers(field, self.layout.decimal_comma);
+        match self.table.as_ref().is_some_and(has_numbers) {
+            true => self.layout.as_number(field),
+            false => field.clone(),
+        }
     }
 
     /// The encoding of a text file that starts with `sample`, and the length of its mark.

@@ -11,7 +11,7 @@ use std::io::{self, Read};
 use super::sniff::{SAMPLE, byte_order_mark};
 use crate::error::{Error, Result};
 use crate::read::{Stream, StreamOptions};
-use crate::record::Framing;
+use crate::record::{Framing, Prefix};
 use crate::storage::Input;
 
 /// How far into a pipe the window moves.
@@ -34,6 +34,8 @@ impl<'a> Sample<'a> {
     pub fn bodies(self, framing: Framing) -> Box<dyn Iterator<Item = &'a [u8]> + 'a> {
         match framing {
             Framing::Fixed(size) => Box::new(self.bytes.chunks(size)),
+            Framing::Prefixed(prefix) => Box::new(prefix.bodies(self.bytes)),
+            Framing::Delimited(dialect) => self.bodies(Framing::Lines(dialect.line_ends)),
             Framing::Lines(ends) => {
                 let whole = ends.find(self.bytes).next_back().unwrap_or(0);
                 let lines = framing.split(self.bytes).map(move |line| ends.body(line));
@@ -82,7 +84,7 @@ impl Source<'_, '_> {
         is_thorough: bool,
         mut look: impl FnMut(Sample) -> Option<T>,
     ) -> Result<Search<T>> {
-        if matches!(shape.framing, Framing::Lines(_)) {
+        if matches!(shape.framing, Framing::Lines(_) | Framing::Delimited(_)) {
             let sample = first_lines(self.stream.peek(SAMPLE)?, shape);
             let found = Some(sample).filter(|it| !it.is_padding()).and_then(look);
             return Ok(found.map_or(Search::Absent, Search::Found));
@@ -100,7 +102,7 @@ impl Source<'_, '_> {
             if let Some(found) = (!is_padding).then(|| look(sample)).flatten() {
                 return Ok(Search::Found(found));
             }
-            match stride(shape.framing).filter(|_| !is_last) {
+            match stride(shape.framing, sample.bytes).filter(|_| !is_last) {
                 Some(stride) => start += stride,
                 None => return Ok(Search::Absent),
             }
@@ -117,10 +119,13 @@ impl Source<'_, '_> {
 }
 
 /// How far a window moves so that it starts with a record again. `None` if no record can be found.
-fn stride(framing: Framing) -> Option<usize> {
+fn stride(framing: Framing, window: &[u8]) -> Option<usize> {
     match framing {
         Framing::Fixed(size) => Some(size * (SAMPLE / size).max(1)),
-        Framing::Lines(_) => None,
+        // The prefix of a block has the same form as that of a record.
+        Framing::Prefixed(Prefix::Bdw { .. }) => Prefix::Rdw.ends(window).last(),
+        Framing::Prefixed(prefix) => prefix.ends(window).last(),
+        Framing::Lines(_) | Framing::Delimited(_) => None,
     }
 }
 

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::options::{COPYBOOK, RECORD_SIZE};
 use crate::read::line_ends;
 use crate::record::spec::parse_type;
-use crate::record::{Encoding, Field, Framing, Layout, LineEnds};
+use crate::record::{Encoding, Field, Framing, Layout, LineEnds, Prefix};
 
 /// How the encoding of a copybook's data came to be known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +53,13 @@ impl From<Layout> for Settled {
     }
 }
 
-pub fn settle(schema: &Schema, stated: &Stated, sources: &mut Sources) -> Result<Settled> {
+/// The memory budget allows a header `longest` bytes.
+pub fn settle(
+    schema: &Schema,
+    stated: &Stated,
+    sources: &mut Sources,
+    longest: usize,
+) -> Result<Settled> {
     let encoding = stated.encoding.unwrap_or(Encoding::Utf8);
     let rows_of = |array: &npy::Header| {
         Settled::from(Layout::new(
@@ -71,12 +77,14 @@ pub fn settle(schema: &Schema, stated: &Stated, sources: &mut Sources) -> Result
         let dtype = npy::Header::of_dtype(dtype)?;
         let rows = rows_of(&dtype);
         Ok(Settled { dtype: Some(dtype), ..rows })
+    } else if stated.is_delimited {
+        delimited(schema, stated, sources, longest)
     } else if let Some(path) = &schema.copybook {
         by_copybook(path, schema, stated, sources)
     } else if schema.lines {
         let (framing, encoding, _) = lines(stated.encoding, false, sources)?;
         Ok(Layout::new(framing, encoding, Vec::new()).into())
-    } else if let Some(framing) = stated.record_size.map(Framing::Fixed) {
+    } else if let Some(framing) = binary_framing(stated, sources)? {
         Ok(Layout::new(framing, encoding, Vec::new()).into())
     } else {
         let (kind, len) = parse_type(schema.value_type.as_deref().unwrap_or("u64"), None)?;
@@ -85,6 +93,22 @@ pub fn settle(schema: &Schema, stated: &Stated, sources: &mut Sources) -> Result
         let value = Field { is_group, ..Field::new("value", 0, len, kind) };
         Ok(Layout::new(Framing::Fixed(len), encoding, vec![value]).into())
     }
+}
+
+fn delimited(
+    schema: &Schema,
+    stated: &Stated,
+    sources: &mut Sources,
+    longest: usize,
+) -> Result<Settled> {
+    let table = sources.read_first_filled(|input| {
+        let marked = text_encoding(stated.encoding, input.peek(SAMPLE)?)?;
+        Table::describe(schema, marked, input, longest)
+    })?;
+    let mut layout =
+        Layout::new(Framing::Delimited(table.dialect), table.encoding(), table.fields());
+    layout.names_below = table.names_below();
+    Ok(Settled { table: Some(table), ..layout.into() })
 }
 
 /// The line ends and encoding of text, and whether there was any text to show them. EBCDIC has no
@@ -102,6 +126,18 @@ fn lines(
         let ends = line_ends(encoding, start).unwrap_or(LineEnds::new(encoding));
         Ok((Framing::Lines(ends), encoding, !start.is_empty()))
     })
+}
+
+/// The framing of records whose size or length prefix is stated.
+fn binary_framing(stated: &Stated, sources: &mut Sources) -> Result<Option<Framing>> {
+    let prefix = match stated.prefix {
+        Some(blocks @ Prefix::Bdw { .. }) => Some(sources.read_first_filled(|input| {
+            let start = input.peek(stated.header + blocks.before())?;
+            Ok(blocks.with_block_size_of(start.get(stated.header..).unwrap_or_default()))
+        })?),
+        prefix => prefix,
+    };
+    Ok(prefix.map(Framing::Prefixed).or(stated.record_size.map(Framing::Fixed)))
 }
 
 fn by_copybook(
@@ -129,7 +165,7 @@ fn by_copybook(
         let machine = Machine::new(encoding, stated.has_ibm_floats.unwrap_or(encoding.is_ebcdic()));
         (framing, encoding, machine, basis)
     } else {
-        let framing = Framing::Fixed(stated.record_size.unwrap_or(record.size));
+        let framing = binary_framing(stated, sources)?.unwrap_or(Framing::Fixed(record.size));
         let (encoding, machine, basis) = recognise(&record.fields, framing, stated, sources)?;
         (framing, encoding, machine, basis)
     };

@@ -15,6 +15,10 @@ impl Description {
     fn records(&self) -> String {
         let records = match (self.layout.framing, &self.layout.fields[..]) {
             (Framing::Lines(_), _) => "lines".into(),
+            (Framing::Delimited(dialect), _) => {
+                format!("rows of {:?}-delimited text", dialect.delimiter())
+            }
+            (Framing::Prefixed(prefix), _) => format!("{prefix} records"),
             (Framing::Fixed(size), [only]) if only.len == size => only.type_name().to_string(),
             (Framing::Fixed(size), _) => format!("{size}-byte records"),
         };

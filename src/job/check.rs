@@ -60,7 +60,7 @@ impl Context<'_> {
         clashes::check_companions(self.sort, against.iter(), None)?;
         let (job, inputs) =
             self.set_up(vec![file], &Product::default(), MeasureGuess::default())?;
-        let (description, options) = (&job.intake.description, self.stream_options());
+        let (description, options) = (&job.intake.description, inputs.options.clone());
         let first =
             against.first_mut().map(|first| Stream::open(first, &options, false)).transpose()?;
         let others = first

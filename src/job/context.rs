@@ -66,7 +66,7 @@ impl<'s> Context<'s> {
         let window = 1 << (self.budget / 8).max(MIN_DECODER_MEMORY).ilog2();
         // Each worker may keep an input open until it has read its chunk.
         let defers_reads = self.threads + 16 <= limits::spare_descriptors() / 2;
-        StreamOptions { gate: self.gate.clone(), defers_reads, window }
+        StreamOptions { gate: self.gate.clone(), defers_reads, window, codec: None, is_text: false }
     }
 }
 

@@ -105,7 +105,8 @@ impl Context<'_> {
         guess: MeasureGuess,
     ) -> Result<Inputs<'a>> {
         let no_input = || Error::usage("there is no input").remedy("name at least one");
-        let (first, options) = (inputs.first_mut().ok_or_else(no_input)?, self.stream_options());
+        let first = inputs.first_mut().ok_or_else(no_input)?;
+        let options = self.stream_options().with_schema(schema, first.name())?;
         let is_read_now = !first.is_file()?;
         let mut first = Stream::open(first, &options, is_read_now)?;
         let sources = &mut Sources { first: &mut first, inputs: &inputs, options: &options };

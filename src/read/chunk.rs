@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use super::{Fault, SLICE};
+use crate::error::Result;
 use crate::storage::{Buffer, Extent, PAGE};
 
 /// The first `len` bytes of `buffer` are the records. The rest is for whoever prepares them.
@@ -14,7 +15,7 @@ pub struct Chunk {
     pub origins: Vec<Origin>,
     pub unread: Unread,
     /// What is wrong with the record after the last, at which reading has stopped.
-    pub fault: Option<Error>,
+    pub fault: Option<Fault>,
 }
 
 /// A stretch of a chunk that comes from one input.
@@ -73,6 +74,19 @@ impl Chunk {
             self.buffer = larger;
         }
         Ok(())
+    }
+
+    /// Where to read more, when `begun` bytes of a record follow the whole ones. `None` once the
+    /// chunk has reached its `goal`. Until it has one record, the buffer grows instead.
+    pub(super) fn next_slice(&mut self, begun: usize, goal: usize) -> Result<Option<Range<usize>>> {
+        let start = self.len + begun;
+        // Slices keep to whole UTF-16 characters.
+        let mut len = goal.saturating_sub(start).min(SLICE) & !1;
+        if len == 0 && self.len == 0 {
+            len = begun.max(PAGE) & !1;
+            self.grow_to(start + len, start)?;
+        }
+        Ok((len > 0).then_some(start..start + len))
     }
 
     /// What is always left of the buffer after the records.

@@ -1,17 +1,28 @@
 //! From the inputs to chunks of whole records.
+//!
+//! A `Stream` gives the bytes of one input, decompressed. A `Reader` sets its header and trailer
+//! aside, and cuts the rest where records end; each framing has a file for that. [`Inputs`] reads
+//! several inputs as one.
 
 mod chunk;
 mod decompress;
+mod delimited;
+mod fault;
+mod fixed;
+mod footer;
 mod lines;
+mod prefixed;
 mod reader;
 mod sample;
 mod stream;
+mod text;
 
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 pub use chunk::{Chunk, Origin};
 pub use decompress::MIN_DECODER_MEMORY;
+pub use fault::Fault;
 pub use lines::line_ends;
 pub use reader::{Envelope, Reader};
 pub use stream::{Stream, StreamOptions};
@@ -19,8 +30,10 @@ pub use stream::{Stream, StreamOptions};
 use crate::codec::Codec;
 use crate::describe::{Description, Sources, sniff};
 use crate::error::{Error, Result};
-use crate::record::Framing;
 use crate::storage::{self, FileId, Input};
+
+/// A stream is read in slices that fit the cache, where the search for records then finds them.
+const SLICE: usize = 256 << 10;
 
 /// What can be known of an input before its records are read.
 #[derive(Clone, Debug)]
@@ -33,6 +46,7 @@ pub struct Facts {
     pub body_len: Option<u64>,
     /// Where its records start, once it is decompressed.
     pub start: u64,
+    is_read_by_workers: bool,
 }
 
 /// The first input's header, and its trailer and end mark once those have been read.
@@ -49,7 +63,7 @@ pub struct Inputs<'a> {
     pub description: Arc<Description>,
     /// The size of a record, or the mean size of the first few.
     pub mean_record: usize,
-    options: StreamOptions,
+    pub options: StreamOptions,
     waiting: VecDeque<Waiting<'a>>,
     reading: Option<(Reader<'a>, bool)>,
 }
@@ -77,7 +91,7 @@ impl<'a> Inputs<'a> {
         let sources = &mut Sources { first: &mut first, inputs: &inputs, options: &options };
         description.examine_all(sources)?;
         let (mut first, mut facts, mut waiting) = (Some(first), Vec::new(), VecDeque::new());
-        let (mut surround, mut mean_record) = (Surround::default(), None);
+        let (mut surround, mut lacks_header, mut mean_record) = (Surround::default(), true, None);
         for mut input in inputs {
             let (is_first, is_file) = (first.is_some(), input.is_file()?);
             let stream = match first.take() {
@@ -90,7 +104,12 @@ impl<'a> Inputs<'a> {
                 None if input.is_stdin() => input.open(&options.gate)?.id,
                 _ => reader.as_ref().and_then(|reader| reader.stream.id),
             };
-            if let Some(reader) = reader.as_mut().filter(|_| is_first) {
+            if let Some(reader) = reader.as_mut().filter(|_| lacks_header) {
+                // An empty file of delimited text leaves it to the next one to name the columns.
+                lacks_header = description.header > 0
+                    && description.table.is_some()
+                    && reader.body_len() == Some(0)
+                    && reader.first_place == Some(1);
                 surround.header = std::mem::take(&mut reader.envelope.header);
             }
             if let Some(reader) = reader.as_mut().filter(|_| mean_record.is_none()) {
@@ -100,7 +119,8 @@ impl<'a> Inputs<'a> {
                 name: input.name().into(),
                 id,
                 is_file,
-                codec: Codec::of(input.name()).0,
+                codec: reader.as_ref().map_or(options.codec_of(input.name()), |it| it.stream.codec),
+                is_read_by_workers: reader.as_ref().is_some_and(|it| it.is_read_by_workers),
                 stored_len: reader.as_ref().and_then(|reader| reader.stream.stored_len),
                 start: reader.as_ref().map_or(0, |reader| reader.stream.position),
                 body_len: reader.as_ref().and_then(Reader::body_len),
@@ -130,10 +150,8 @@ impl<'a> Inputs<'a> {
 
     /// Whether the reader thread only marks chunks out, and leaves the reading to the workers.
     pub fn are_read_by_workers(&self) -> bool {
-        let can_find_ends_anywhere =
-            matches!(self.description.layout.framing, Framing::Fixed(_) | Framing::Lines(_));
-        let are_plain_files = self.facts.iter().all(|facts| facts.is_file && facts.codec.is_none());
-        self.options.defers_reads && can_find_ends_anywhere && are_plain_files
+        let is_left = |it: &Facts| it.is_file && it.codec.is_none() && it.is_read_by_workers;
+        self.options.defers_reads && self.facts.iter().all(is_left)
     }
 
     /// The most memory that decompressing any one input takes.
@@ -145,7 +163,8 @@ impl<'a> Inputs<'a> {
     /// The memory that an open input holds to look ahead.
     pub fn lookahead_memory(&self) -> usize {
         let Description { header, trailer, is_guessed, ref layout, .. } = *self.description;
-        2 * (header + trailer) + if is_guessed || layout.is_lines() { sniff::SAMPLE } else { 0 }
+        let is_sampled = is_guessed || layout.framing.size().is_none();
+        2 * (header + trailer) + if is_sampled { sniff::SAMPLE } else { 0 }
     }
 
     /// Each input on its own, for merging.

@@ -16,6 +16,9 @@ impl Inputs<'_> {
     /// read out of turn.
     pub fn sample(&self, count: u64, mut is_wanted: impl FnMut(&[u8]) -> bool) -> Result<bool> {
         let (framing, trailer) = (self.description.layout.framing, self.description.trailer);
+        if matches!(framing, Framing::Prefixed(_)) {
+            return Ok(false);
+        }
         for (facts, waiting) in self.facts.iter().zip(&self.waiting) {
             let (Facts { is_file: true, codec: None, body_len: Some(len), .. }, Some(mut input)) =
                 (facts, waiting.input.again())

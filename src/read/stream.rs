@@ -3,7 +3,9 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
+use crate::Schema;
 use crate::codec::Codec;
+use crate::describe::delimited::is_delimited;
 use crate::error::{Error, Result};
 use crate::storage::{Extent, FileId, Gate, Input, Source};
 
@@ -13,6 +15,9 @@ const KEPT_LOOKAHEAD: usize = 16 << 10;
 /// Less than this is not worth leaving to another thread. Tests defer nearly every read.
 const LEAST_DEFERRED: usize = if cfg!(debug_assertions) { 1 << 10 } else { 64 << 10 };
 
+/// The first bytes of text that are looked at for a codec. Skippable frames may come first.
+const CODEC_SAMPLE: u64 = 1 << 10;
+
 #[derive(Clone, Debug)]
 pub struct StreamOptions {
     pub gate: Arc<Gate>,
@@ -20,6 +25,23 @@ pub struct StreamOptions {
     pub defers_reads: bool,
     /// The largest window that a zstd stream may need.
     pub window: usize,
+    /// The codec of every input, whatever its name.
+    pub codec: Option<Codec>,
+    /// Whether the inputs are text, whose first bytes show if it is compressed.
+    pub is_text: bool,
+}
+
+impl StreamOptions {
+    /// The options for inputs of `schema`, the first of which is named `first`.
+    pub fn with_schema(self, schema: &Schema, first: &str) -> Result<Self> {
+        let codec = schema.decompress.as_deref().map(str::parse).transpose()?;
+        Ok(Self { codec, is_text: schema.lines || is_delimited(schema, first), ..self })
+    }
+
+    /// The codec of the input `name`, as far as that is known without reading it.
+    pub(super) fn codec_of(&self, name: &str) -> Option<Codec> {
+        self.codec.or(Codec::of(name).0)
+    }
 }
 
 pub struct Stream<'a> {
@@ -51,22 +73,31 @@ impl<'a> Stream<'a> {
         let mut source = input.open(&options.gate)?;
         source.counts_progress = counts_progress;
         let (name, id, stored_len) = (Arc::from(input.name()), source.id, source.remaining());
-        let (codec, _) = Codec::of(&name);
+        let failed = |cause| Error::io("read", cause).in_file(&name);
+        let mut ahead = Vec::new();
+        if options.is_text && options.codec.is_none() {
+            source.by_ref().take(CODEC_SAMPLE).read_to_end(&mut ahead).map_err(failed)?;
+        }
+        let codec = Codec::recognise(&ahead).or(options.codec_of(&name));
         let inner = match codec {
-            Some(codec) => codec
-                .decoder(source, options.window)
-                .map(Inner::Decompressed)
-                .map_err(|cause| Error::io("read", cause).in_file(&name))?,
-            None => Inner::Plain(source),
+            Some(codec) => {
+                let compressed = io::Cursor::new(std::mem::take(&mut ahead)).chain(source);
+                Some(Inner::Decompressed(
+                    codec.decoder(compressed, options.window).map_err(failed)?,
+                ))
+            }
+            // A terminal that has ended once must not be read again.
+            None if options.is_text && (ahead.len() as u64) < CODEC_SAMPLE => None,
+            None => Some(Inner::Plain(source)),
         };
         Ok(Self {
             name,
             id,
             stored_len,
             codec,
-            inner: Some(inner),
+            inner,
             defers_reads: options.defers_reads,
-            ahead: Vec::new(),
+            ahead,
             ahead_from: 0,
             position: 0,
         })

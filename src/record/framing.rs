@@ -1,6 +1,7 @@
 //! Where one record ends and the next begins.
 
-use super::{Encoding, Endian};
+use super::prefixed::BLOCK_MARK;
+use super::{Dialect, Encoding, Endian, Prefix};
 use crate::error::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,6 +10,10 @@ pub enum Framing {
     Fixed(usize),
     /// Each record is a line with its ending.
     Lines(LineEnds),
+    /// Each record is a row with its ending. It may have more line ends inside quotes.
+    Delimited(Dialect),
+    /// Each record starts with its length.
+    Prefixed(Prefix),
 }
 
 impl Framing {
@@ -17,70 +22,74 @@ impl Framing {
         if let Self::Fixed(size) = self { Some(size) } else { None }
     }
 
-    /// Appends where each whole record of `bytes` ends, for the first `most` of them.
-    pub fn find_ends(self, bytes: &[u8], most: usize, ends: &mut Vec<u32>) {
-        let as_u32 = |end: usize| end as u32;
+    /// What ends a line, if the records are text.
+    #[inline]
+    pub fn line_ends(self) -> Option<LineEnds> {
         match self {
-            Self::Fixed(size) => {
-                ends.extend((size..=bytes.len()).step_by(size).take(most).map(as_u32))
-            }
-            Self::Lines(line_ends) => ends.extend(line_ends.find(bytes).take(most).map(as_u32)),
+            Self::Lines(ends) => Some(ends),
+            Self::Delimited(dialect) => Some(dialect.line_ends),
+            Self::Fixed(_) | Self::Prefixed(_) => None,
         }
     }
 
-    /// Whether `record` only takes up a place, as an empty line does, and is left out.
+    /// Calls `visit` with the offset just past each of the first `most` whole records of `bytes`.
+    #[inline]
+    pub fn for_each_end(self, bytes: &[u8], most: usize, visit: impl FnMut(usize)) {
+        match self {
+            Self::Fixed(size) => (size..=bytes.len()).step_by(size).take(most).for_each(visit),
+            Self::Lines(ends) => ends.find(bytes).take(most).for_each(visit),
+            Self::Delimited(dialect) => dialect.ends(bytes).take(most).for_each(visit),
+            Self::Prefixed(prefix) => prefix.ends(bytes).take(most).for_each(visit),
+        }
+    }
+
+    /// The whole records at the front of `bytes`.
+    pub fn split(self, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+        std::iter::from_fn(move || {
+            let mut len = None;
+            self.for_each_end(bytes, 1, |end| len = Some(end));
+            bytes.split_off(..len?)
+        })
+    }
+
+    /// A record without its line end or its length.
+    #[inline]
+    pub fn body(self, record: &[u8]) -> &[u8] {
+        match self {
+            Self::Fixed(_) => record,
+            Self::Lines(ends) => ends.body(record),
+            Self::Delimited(dialect) => dialect.body(record),
+            Self::Prefixed(prefix) => prefix.body(record),
+        }
+    }
+
+    /// Whether `record` is left out, as an empty line and the prefix of a block are.
     #[inline]
     pub fn is_empty(self, record: &[u8]) -> bool {
-        matches!(self, Self::Lines(ends) if ends.is_empty(record))
+        match self {
+            Self::Prefixed(Prefix::Bdw { .. }) => record == BLOCK_MARK,
+            _ => self.line_ends().is_some_and(|ends| ends.is_empty(record)),
+        }
     }
 
     /// How far the numbering of places advances over `bytes`, which are `count` records.
-    pub fn places_in(self, _bytes: &[u8], count: usize) -> u64 {
-        count as u64
+    pub fn places_in(self, bytes: &[u8], count: usize) -> u64 {
+        (match self {
+            Self::Delimited(dialect) if dialect.has_quotes() => dialect.line_ends.count(bytes),
+            Self::Prefixed(Prefix::Bdw { .. }) => {
+                self.split(bytes).filter(|record| !self.is_empty(record)).count()
+            }
+            _ => count,
+        }) as u64
     }
 
-    /// How an error names the place `number`, which starts at byte `_offset` of its file.
-    pub fn place(self, number: u64, _offset: u64) -> Place {
+    /// How an error names the place `number`, which starts at byte `offset` of its file.
+    pub fn place(self, number: u64, offset: u64) -> Place {
         match self {
             Self::Fixed(_) => Place::Record(number),
-            Self::Lines(_) => Place::Line(number),
+            Self::Lines(_) | Self::Delimited(_) => Place::Line(number),
+            Self::Prefixed(_) => Place::RecordAt { record: number, offset },
         }
-    }
-
-    /// The length of the fewest records of `bytes` that make `len` bytes, or of all of them.
-    pub fn whole_records_from(self, bytes: &[u8], len: usize) -> usize {
-        match self {
-            _ if len >= bytes.len() => bytes.len(),
-            Self::Fixed(size) => len.next_multiple_of(size),
-            Self::Lines(ends) => {
-                let from = len.saturating_sub(1) & !(ends.encoding.unit() - 1);
-                ends.find(&bytes[from..]).next().map_or(bytes.len(), |end| from + end)
-            }
-        }
-    }
-
-    /// The first `count` records of `bytes`.
-    pub fn first_records(self, bytes: &[u8], count: usize) -> &[u8] {
-        &bytes[..self.split(bytes).take(count).map(<[u8]>::len).sum()]
-    }
-
-    /// The last of the records of `bytes`, which holds at least one.
-    pub fn last(self, bytes: &[u8]) -> &[u8] {
-        match self {
-            Self::Fixed(size) => &bytes[bytes.len() - size..],
-            Self::Lines(ends) => &bytes[ends.find(bytes).nth_back(1).unwrap_or(0)..],
-        }
-    }
-
-    /// The records of `bytes`, which holds only whole ones.
-    pub fn split(self, mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-        std::iter::from_fn(move || {
-            let len = match self {
-                Self::Fixed(size) => size,
-                Self::Lines(ends) => ends.find(bytes).next()?,
-            };
-            bytes.split_off(..len)
-        })
     }
 }
 

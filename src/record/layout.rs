@@ -54,12 +54,12 @@ impl Layout {
     /// How the rows are written, if they are delimited text.
     #[inline]
     pub fn dialect(&self) -> Option<Dialect> {
-        None
+        if let Framing::Delimited(dialect) = self.framing { Some(dialect) } else { None }
     }
 
     /// Whether each record follows its length.
     pub fn is_prefixed(&self) -> bool {
-        !matches!(self.framing, Framing::Fixed(_) | Framing::Lines(_)) && self.dialect().is_none()
+        matches!(self.framing, Framing::Prefixed(_))
     }
 
     /// Whether the columns of any line count characters.
@@ -88,10 +88,7 @@ impl Layout {
     /// A record without its line end or its length.
     #[inline]
     pub fn body<'a>(&self, record: &'a [u8]) -> &'a [u8] {
-        match self.framing {
-            Framing::Lines(ends) => ends.body(record),
-            _ => record,
-        }
+        self.framing.body(record)
     }
 
     /// Whether `field` is as long as its data, and has no padding: a delimited cell, or all of a

@@ -10,13 +10,15 @@
 //! u16be      00 03        a b c
 //! ```
 //!
-//! `bdw` files hold `rdw` records in blocks, each with a prefix of its own. The reader takes those
-//! prefixes out and a [`Blocker`] puts new ones in, so that the rest of the program sees no blocks.
+//! `bdw` files hold `rdw` records in blocks, each with a prefix of its own. The reader turns those
+//! prefixes into [`BLOCK_MARK`]s, which are left out as empty lines are, and a [`Blocker`] puts new
+//! ones in.
 
 use std::fmt;
+use std::io::{self, Write};
 use std::str::FromStr;
 
-use super::{Endian, MAX_RECORD};
+use super::{Endian, Framing, MAX_RECORD};
 use crate::error::{Error, Result, choose, name_of};
 
 /// How the length of a record is stored.
@@ -37,6 +39,10 @@ pub enum Prefix {
 
 /// The length of a block descriptor word.
 pub const BLOCK_PREFIX: usize = 4;
+
+/// Stands in a chunk for the prefix of a block, so that the records after it keep their offsets. No
+/// record can start with these bytes.
+pub const BLOCK_MARK: [u8; BLOCK_PREFIX] = [0, 4, 0xff, 0xff];
 
 /// Set in the descriptor of a block over 32 KiB, whose other 31 bits are then all its length.
 const LARGE_BLOCK: u32 = 1 << 31;
@@ -121,6 +127,7 @@ impl Prefix {
             | (Self::U16(Endian::Little), &[low, high]) => u16::from_be_bytes([high, low]).into(),
             (Self::U32(endian), _) => endian.read(prefix) as usize,
             (Self::Fortran, _) => Endian::Little.read(prefix) as usize,
+            (Self::Bdw { .. }, _) if prefix == BLOCK_MARK => 0,
             _ => return Err(BadPrefix::NotZeros),
         };
         if body > MAX_RECORD {
@@ -169,10 +176,13 @@ impl Prefix {
         &record[self.before()..record.len() - self.after()]
     }
 
-    /// Appends a record that holds `body`, which is at most [`Self::longest_body`] long.
-    pub fn wrap(self, body: &[u8], records: &mut Vec<u8>) {
-        assert!(body.len() <= self.longest_body(), "the prefix cannot hold the length");
-        let len = body.len() as u32;
+    /// Appends a record whose data `append` appends, at most [`Self::longest_body`] bytes of them.
+    pub fn wrap_with(self, records: &mut Vec<u8>, append: impl FnOnce(&mut Vec<u8>)) {
+        let start = records.len() + self.before();
+        records.resize(start, 0);
+        append(records);
+        assert!(records.len() - start <= self.longest_body(), "the prefix cannot hold the length");
+        let len = (records.len() - start) as u32;
         let prefix = match self {
             Self::Rdw | Self::Bdw { .. } => ((len + 4) << 16).to_be_bytes(),
             Self::GnuCobol | Self::U16(Endian::Big) => (len << 16).to_be_bytes(),
@@ -182,8 +192,7 @@ impl Prefix {
                 len.to_le_bytes()
             }
         };
-        records.extend_from_slice(&prefix[..self.before()]);
-        records.extend_from_slice(body);
+        records[start - self.before()..start].copy_from_slice(&prefix[..self.before()]);
         records.extend_from_slice(&prefix[..self.after()]);
     }
 }
@@ -212,30 +221,41 @@ pub struct Blocker {
 }
 
 impl Blocker {
-    pub fn new(block_size: u32) -> Self {
-        Self { block_size: block_size as usize, held: Vec::new() }
+    /// `None` if records of this framing are not in blocks.
+    pub fn of(framing: Framing) -> Option<Self> {
+        let Framing::Prefixed(Prefix::Bdw { block_size }) = framing else { return None };
+        Some(Self { block_size: block_size as usize, held: Vec::new() })
     }
 
-    /// Takes whole records, and appends the blocks that they complete to `blocks`.
-    pub fn push(&mut self, records: &[u8], blocks: &mut Vec<u8>) {
-        let mut start = 0;
-        for end in Prefix::Rdw.ends(records) {
-            if BLOCK_PREFIX + self.held.len() + (end - start) > self.block_size {
-                self.finish(blocks);
+    /// Takes whole records, and writes the blocks that they complete.
+    pub fn write(&mut self, mut records: &[u8], out: &mut impl Write) -> io::Result<()> {
+        while !records.is_empty() {
+            let room = self.block_size.saturating_sub(BLOCK_PREFIX + self.held.len());
+            let fitting = Prefix::Rdw.ends(&records[..room.min(records.len())]).last();
+            let alone = || Prefix::Rdw.ends(records).next().expect("the records are whole");
+            let len = fitting.unwrap_or_else(|| if self.held.is_empty() { alone() } else { 0 });
+            self.held.extend_from_slice(&records[..len]);
+            records = &records[len..];
+            if !records.is_empty() {
+                self.end_block(out)?;
             }
-            self.held.extend_from_slice(&records[start..end]);
-            start = end;
         }
-        debug_assert_eq!(start, records.len(), "only whole records are blocked");
+        Ok(())
     }
 
-    /// Appends the block that is being filled, unless it is empty.
-    pub fn finish(&mut self, blocks: &mut Vec<u8>) {
-        if !self.held.is_empty() {
-            let len = (BLOCK_PREFIX + self.held.len()) as u32;
-            blocks.extend(if len < 1 << 15 { len << 16 } else { len | LARGE_BLOCK }.to_be_bytes());
-            blocks.append(&mut self.held);
+    /// The bytes that have been taken and not yet written.
+    pub fn pending(&self) -> usize {
+        self.held.len()
+    }
+
+    /// Writes the block that is being filled, unless it is empty.
+    pub fn end_block(&mut self, out: &mut impl Write) -> io::Result<()> {
+        if self.held.is_empty() {
+            return Ok(());
         }
+        let len = (BLOCK_PREFIX + self.held.len()) as u32;
+        out.write_all(&if len < 1 << 15 { len << 16 } else { len | LARGE_BLOCK }.to_be_bytes())?;
+        out.write_all(self.held.drain(..).as_slice())
     }
 }
 
@@ -286,7 +306,7 @@ mod tests {
         ];
         for (prefix, record) in Prefix::all().zip(stored) {
             let mut wrapped = Vec::new();
-            prefix.wrap(b"abc", &mut wrapped);
+            prefix.wrap_with(&mut wrapped, |record| record.extend(b"abc"));
             assert_eq!((&wrapped[..], prefix.body(record)), (record, &b"abc"[..]), "{prefix}");
             let twice = record.repeat(2);
             for cut in 0..=twice.len() {
@@ -306,13 +326,14 @@ mod tests {
 
     #[test]
     fn blocks_are_filled_greedily_and_a_long_record_is_alone() {
-        let (mut records, mut blocks, mut blocker) = (Vec::new(), Vec::new(), Blocker::new(16));
+        let (mut records, mut blocks) = (Vec::new(), Vec::new());
+        let mut blocker = Blocker::of(Framing::Prefixed(Prefix::Bdw { block_size: 16 })).unwrap();
         for len in [2, 2, 1, 40_000, 0] {
-            Prefix::Rdw.wrap(&vec![b'x'; len], &mut records);
+            Prefix::Rdw.wrap_with(&mut records, |record| record.extend(vec![b'x'; len]));
         }
-        blocker.push(&records[..6], &mut blocks);
-        blocker.push(&records[6..], &mut blocks);
-        blocker.finish(&mut blocks);
+        blocker.write(&records[..6], &mut blocks).unwrap();
+        blocker.write(&records[6..], &mut blocks).unwrap();
+        blocker.end_block(&mut blocks).unwrap();
         let (mut rest, mut lens) = (&blocks[..], Vec::new());
         while let Some(prefix) = rest.first_chunk() {
             lens.push(rest.split_off(..block_len(*prefix).unwrap()).unwrap().len());

@@ -6,8 +6,8 @@ use super::raw;
 use crate::codec::Codec;
 use crate::describe::{Description, npy};
 use crate::error::{Error, Result, choose};
-use crate::options::{COMPRESS, FORCE, NUMBER};
-use crate::record::{Field, Framing};
+use crate::options::{COMPRESS, FORCE, NUMBER, SELECT};
+use crate::record::{Field, Framing, MAX_RECORD, Prefix};
 
 /// A way to write decoded fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,7 +128,7 @@ pub enum Form {
 impl Form {
     /// The form for the records of the input.
     pub fn of_records(description: &Description, request: &Request) -> Result<Self> {
-        let format = request.format()?.filter(|_| !keeps_format(description, request));
+        let format = decoded_format(description, request)?;
         let selected = request.selected.map(|fields| request.with_number(fields.to_vec()));
         if let Some(format) = format {
             let fields = match selected {
@@ -150,6 +150,9 @@ impl Form {
                 "records whose sizes vary have no place for {NUMBER}"
             ))
             .remedy("write .csv, .jsonl or .parquet"));
+        }
+        if let (Framing::Prefixed(prefix), Some(fields)) = (description.layout.framing, &selected) {
+            check_selected_len(prefix, fields)?;
         }
         Ok(Self::Records(selected))
     }
@@ -175,16 +178,40 @@ impl Form {
     }
 }
 
-/// Whether the output's suffix only says that it is in the format of the input.
-fn keeps_format(description: &Description, request: &Request) -> bool {
+/// The format in which fields are written, or `None` if the records keep their own.
+fn decoded_format(description: &Description, request: &Request) -> Result<Option<Format>> {
+    let (format, layout) = (request.format()?, &description.layout);
     let asks_for_fields =
         request.format.is_some() || request.selected.is_some() || request.number.is_some();
-    let layout = &description.layout;
-    !asks_for_fields
-        && layout.is_lines()
-        && layout.fields.is_empty()
-        && Format::of_name(request.name) != Some(Format::Parquet)
-        && suffix(request.name) == suffix(request.input_name)
+    let has_input_suffix = suffix(request.name) == suffix(request.input_name);
+    let Some(dialect) = layout.dialect() else {
+        let is_bare_text = layout.is_lines() && layout.fields.is_empty();
+        let is_own = |format| is_bare_text && has_input_suffix && format != Format::Parquet;
+        return Ok(format.filter(|format| asks_for_fields || !is_own(*format)));
+    };
+    let own = if dialect.delimiter() == '\t' { Format::Tsv } else { Format::Csv };
+    if asks_for_fields {
+        let is_array = suffix(request.name).as_deref() == Some("npy");
+        return Ok(format.or((!is_array).then_some(own)));
+    }
+    // An input with no telling name, such as a pipe, is what its delimiter makes it.
+    let is_own = |format| match Format::of_name(request.input_name) {
+        Some(_) => has_input_suffix,
+        None => format == own && [',', '\t'].contains(&dialect.delimiter()),
+    };
+    Ok(format.filter(|format| !is_own(*format)))
+}
+
+/// Refuses `fields` if a record made of them could be longer than its prefix can say.
+fn check_selected_len(prefix: Prefix, fields: &[Field]) -> Result<()> {
+    let most = prefix.longest_body();
+    if fields.iter().map(|field| field.len.min(most)).sum::<usize>() > most
+        || fields.iter().any(|field| (most + 1..MAX_RECORD).contains(&field.len))
+    {
+        let problem = format!("the fields of {SELECT} can take more than a record's {most} bytes");
+        return Err(Error::usage(problem).remedy("select fewer, or write .csv, .jsonl or .parquet"));
+    }
+    Ok(())
 }
 
 /// `selected`, with each group replaced by its members among `all`. No column appears twice.

@@ -4,6 +4,7 @@
 mod access;
 mod api;
 mod command;
+mod delimited;
 mod export;
 #[cfg(unix)]
 mod faults;
@@ -17,6 +18,7 @@ mod mistakes;
 mod model;
 mod parquet_files;
 mod portable;
+mod prefixed;
 mod resume;
 mod sandbox;
 mod shaping;

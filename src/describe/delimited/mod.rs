@@ -12,6 +12,7 @@ use crate::codec::Codec;
 use crate::error::{Error, Result, quoted};
 use crate::options::{DELIMITER, ENCODING, HEADER, KEY, MEMORY, NO_QUOTES};
 use crate::read::Stream;
+use crate::record::number::read_number;
 use crate::record::{Dialect, Encoding, Field, Kind, MAX_FIELDS, MAX_RECORD, Position};
 use crate::size::{Count, Size};
 use sample::{Reading, Sample};
@@ -129,16 +130,23 @@ impl Table {
         rows.flat_map(|(header, cells)| cells.iter().map(|cell| (*header, cell.clone()))).collect()
     }
 
+    /// The cells of the first rows that are not blank, if `field` is a column of text.
+    fn sampled(&self, field: &Field) -> impl Iterator<Item = &String> {
+        let is_text_column = field.position == Position::Cell && field.kind == Kind::TEXT;
+        let cells = self.rows.iter().filter_map(|(_, cells)| cells.get(field.offset));
+        cells.filter(move |cell| is_text_column && !cell.trim().is_empty())
+    }
+
+    /// Whether `field` is a column of text whose first rows have numbers, and nothing else.
+    pub fn has_only_numbers(&self, field: &Field, decimal_comma: bool) -> bool {
+        let is_number = |cell: &String| read_number(cell.as_bytes(), decimal_comma).is_ok();
+        self.sampled(field).next().is_some() && self.sampled(field).all(is_number)
+    }
+
     /// A warning if the text key `field` holds numbers that text would put in another order.
     pub fn doubt_about_key(&self, field: &Field) -> Option<String> {
-        if field.position != Position::Cell || field.kind != Kind::TEXT {
-            return None;
-        }
-        let cells = self.rows.iter().filter_map(|(_, cells)| cells.get(field.offset));
-        let shapes: Option<HashSet<_>> = cells
-            .filter(|cell| !cell.trim().is_empty())
-            .map(|cell| shape_of_number(cell))
-            .collect();
+        let shapes: Option<HashSet<_>> =
+            self.sampled(field).map(|cell| shape_of_number(cell)).collect();
         (shapes?.len() > 1).then(|| {
             let key = KEY.with(format!("{}:num", field.name));
             format!(

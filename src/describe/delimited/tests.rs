@@ -54,4 +54,6 @@ fn numbers_cast_doubt_on_a_text_key_unless_they_are_written_alike() {
     let table = table("a,b,c,d,e\n10,01,-1,9,1.2.3\n9,02,10,x,1.20.3\n,,,,\n", 1);
     let doubts = table.fields().into_iter().map(|field| table.doubt_about_key(&field).is_some());
     assert_eq!(doubts.collect::<Vec<_>>(), [true, false, true, false, false]);
+    let numbers = table.fields().into_iter().map(|field| table.has_only_numbers(&field, false));
+    assert_eq!(numbers.collect::<Vec<_>>(), [true, true, true, false, false]);
 }

@@ -79,7 +79,8 @@ impl Description {
                 }
                 framing::of_fixed_records(sample, size)
             }
-            Framing::Lines(_) => {
+            Framing::Prefixed(_) => None,
+            Framing::Lines(_) | Framing::Delimited(_) => {
                 refuse_containers(sample.bytes)?;
                 framing::of_text(sample, self.layout.encoding)
                     .filter(|_| !self.are_lines_of_binary_records(sample))
@@ -101,7 +102,7 @@ impl Description {
     fn family_of(&self, sample: Sample) -> Option<Family> {
         let layout = &*self.layout;
         match layout.framing {
-            Framing::Lines(_) => {
+            Framing::Lines(_) | Framing::Delimited(_) => {
                 (layout.encoding == Encoding::Utf8).then(|| Family::of_text(sample))?
             }
             framing if self.copybook.is_some() => {

@@ -67,7 +67,7 @@ fn each_kind_of_prefix_is_named() {
             let mut file = Vec::new();
             for (seed, word) in (0..).zip(words(count)) {
                 let body = if is_binary { random(word.len(), seed) } else { word.into_bytes() };
-                prefix.wrap(&body, &mut file);
+                prefix.wrap_with(&mut file, |file| file.extend(&body));
             }
             let remedy = format!("--framing {prefix}");
             assert!(refusal(&file, 10).ends_with(&remedy), "{prefix} {count} {is_binary}");
@@ -76,7 +76,7 @@ fn each_kind_of_prefix_is_named() {
         }
     }
     let (record, mut blocks) = (b"\0\x07\0\0abc", Vec::new());
-    (0..5).for_each(|_| Prefix::Rdw.wrap(&record.repeat(3), &mut blocks));
+    (0..5).for_each(|_| Prefix::Rdw.wrap_with(&mut blocks, |it| it.extend(record.repeat(3))));
     assert!(refusal(&blocks, 5).ends_with("--framing bdw"));
     assert_eq!(refusal(&record.repeat(9), 7), "");
 }

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::ledger::{Receipt, Spot};
 use super::{Intake, InvalidFields, Kept, OnInvalid, Purpose, Reading, Reshaper, Treatment};
 use crate::error::Error;
-use crate::read::Origin;
+use crate::read::{Fault, Origin};
 use crate::record::{RecordList, Records, Rows};
 use crate::transform::select_through;
 
@@ -70,7 +70,9 @@ impl<'j> Examiner<'j> {
         self.number += count;
         if self.treatment == Treatment::All {
             self.receipt.tally.records += count;
-            self.receipt.tally.empty_lines += records.len() as u64 - count;
+            if framing.line_ends().is_some() {
+                self.receipt.tally.empty_lines += records.len() as u64 - count;
+            }
             self.receipt.tally.kept += self.kept.len() as u64;
         }
         self.apply_order(&records)
@@ -101,7 +103,7 @@ impl<'j> Examiner<'j> {
         let description = &self.intake.description;
         let (layout, all) = (&description.layout, 0..records.len() as u32);
         self.kept.clear();
-        self.kept.extend(all.clone());
+        self.kept.extend(all);
         if records.fixed_size().is_some() {
             return;
         }
@@ -109,10 +111,11 @@ impl<'j> Examiner<'j> {
             self.kept.retain(|at| !layout.framing.is_empty(records.get(*at as usize)));
         }
         let body = |at: u32| layout.body(records.get(at as usize));
-        if records.bytes().len() > description.longest_line
-            && let Some(at) = all.into_iter().find(|at| body(*at).len() > description.longest_line)
-        {
-            return self.fail(records, at, description.too_long());
+        let places = self.receipt.origins[self.start.origin].1 - self.start.places;
+        if let Some((at, fault)) = Fault::among(description, records, places) {
+            self.fail(records, at, fault.error);
+            self.receipt.fault.iter_mut().for_each(|(spot, _)| spot.places += fault.lines_below);
+            return;
         }
         if description.awaits_longer_line(&self.intake.used) {
             description.note_lines(self.kept.iter().map(|at| body(*at)));

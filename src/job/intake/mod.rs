@@ -309,7 +309,7 @@ impl<'r> Source<'r> for Reading<'_, '_> {
                     ),
                     None => {
                         starts.push(0);
-                        framing.find_ends(bytes, Rows::BATCH, &mut starts);
+                        framing.for_each_end(bytes, Rows::BATCH, |end| starts.push(end as u32));
                         Records::new(None, bytes, &starts)
                     }
                 };
@@ -335,15 +335,15 @@ impl<'r> Source<'r> for Reading<'_, '_> {
         let mut receipt = examiner.receipt;
         receipt.prepared =
             if *treatment == Treatment::All { workspace.total_count as u64 } else { 0 };
-        if let (Some(error), None, Some(last)) =
+        if let (Some(fault), None, Some(last)) =
             (chunk.fault.take(), &receipt.fault, receipt.origins.last())
         {
             let spot = Spot {
                 origin: receipt.origins.len() - 1,
-                places: last.1,
+                places: last.1 + fault.lines_below,
                 offset: last.0.bytes.end,
             };
-            receipt.fault = Some((spot, error));
+            receipt.fault = Some((spot, fault.error));
         }
         if chunk.len > 0 && *treatment == Treatment::All {
             // Records that are kept back may come out with any later chunk, and need room there.

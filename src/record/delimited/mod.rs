@@ -11,7 +11,10 @@ use std::borrow::Cow;
 
 use super::encoding::utf16_units;
 use super::{Encoding, LineEnds};
-use scan::{BLOCK, Blocks, Places, WIDE_CHARACTER};
+use scan::{Blocks, Places, WIDE_CHARACTER};
+
+/// How much of the end of a text is tried first, to find its last row without scanning all of it.
+const TAIL: usize = 2 << 10;
 
 /// How a file of delimited text is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,15 +81,55 @@ impl Dialect {
             .map(move |at| (at + 1) * unit)
     }
 
-    /// The length of the whole rows at the front of `text`.
+    /// The length of the whole rows at the front of `text`, which starts with a row.
     pub fn whole_len(self, text: &[u8]) -> usize {
-        if self.quote.is_none_or(|quote| memchr::memchr(quote, text).is_none()) {
-            return self.line_ends.find(text).next_back().unwrap_or(0);
+        let tail = text.len().saturating_sub(TAIL) & !1;
+        if let Some(end) = self.sure_end(&text[tail..]) {
+            tail + end
+        } else if self.has_quote(text) {
+            Blocks::new(self, text).last_row_end().unwrap_or(0)
+        } else {
+            self.line_ends.find(text).next_back().unwrap_or(0)
         }
-        let blocks = Blocks::new(self, text).enumerate().filter(|(_, block)| block.row_ends != 0);
-        blocks.last().map_or(0, |(number, block)| {
-            ((number + 1) * BLOCK - block.row_ends.leading_zeros() as usize) * self.unit()
-        })
+    }
+
+    /// The offset just past the last row of `window`, if that does not depend on the text before it.
+    ///
+    /// The first line end of the window either ends a row or lies inside quotes, so the rest is read
+    /// both ways. A quoted cell nearly always brings the two readings together. The wrong one takes
+    /// its opening quote for a closing one, and then its closing quote for a mere character.
+    pub fn sure_end(self, window: &[u8]) -> Option<usize> {
+        if !self.has_quotes() {
+            return self.line_ends.find(window).next_back();
+        }
+        let start = self.line_ends.find(window).next()?;
+        let text = Some(&window[start..]).filter(|text| self.has_quote(text))?;
+        let (outside, mut inside) = (Blocks::new(self, text), Blocks::new(self, text));
+        inside.is_in_quotes = true;
+        let end = inside.last_row_end()?;
+        (outside.last_row_end() == Some(end)).then_some(start + end)
+    }
+
+    fn has_quote(self, text: &[u8]) -> bool {
+        self.quote.is_some_and(|quote| memchr::memchr(quote, text).is_some())
+    }
+
+    /// The offset of a quote in a row's body that has run on into later lines by mistake. Its cell
+    /// has a line end, and goes on after the quote that seems to close it.
+    pub fn stray_quote(self, body: &[u8]) -> Option<usize> {
+        let has_line_end = |text: &[u8]| self.line_ends.find(text).next().is_some();
+        let quote = self.quote.filter(|_| has_line_end(body))?;
+        let goes_on = |cell: &[u8]| {
+            let mut characters = self.encoding.trim(cell).chunks(self.unit()).skip(1).peekable();
+            while let Some(character) = characters.next() {
+                if self.is(quote, character) && characters.next_if_eq(&character).is_none() {
+                    break;
+                }
+            }
+            characters.next().is_some()
+        };
+        let cell = self.cells(body).find(|cell| has_line_end(cell) && goes_on(cell))?;
+        Some(cell.as_ptr().addr() - body.as_ptr().addr())
     }
 
     /// The offset of the quote that is still open at the end of `text`, which starts with a row.

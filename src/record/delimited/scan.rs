@@ -84,6 +84,13 @@ impl<'a> Blocks<'a> {
         Self { dialect, text, scanned: 0, is_in_quotes: false, at_cell: 1, after_quote: 0 }
     }
 
+    /// The offset just past the last row of the text.
+    pub fn last_row_end(self) -> Option<usize> {
+        let unit = self.dialect.unit();
+        let (number, block) = self.enumerate().filter(|(_, block)| block.row_ends != 0).last()?;
+        Some(((number + 1) * BLOCK - block.row_ends.leading_zeros() as usize) * unit)
+    }
+
     #[inline(always)]
     fn next_characters(&mut self) -> Option<Characters> {
         let unit = self.dialect.unit();

@@ -72,6 +72,30 @@ fn text_that_is_cut_anywhere_keeps_its_whole_rows() {
 }
 
 #[test]
+fn an_end_that_a_window_is_sure_of_is_the_end_of_its_last_row() {
+    let (mut rng, mut sure) = (fastrand::Rng::with_seed(4), 0);
+    for encoding in ENCODINGS.repeat(50) {
+        let dialect = dialect(encoding, true);
+        let bytes = encoding.encode(&random_text(&mut rng, encoding)).unwrap();
+        let last = dialect.ends(&bytes).last();
+        for start in (0..bytes.len()).step_by(14) {
+            if let Some(end) = dialect.sure_end(&bytes[start..]) {
+                assert_eq!(Some(start + end), last);
+                sure += 1;
+            }
+        }
+    }
+    assert!(sure > 1000, "{sure}");
+}
+
+#[test]
+fn a_quote_is_stray_if_its_cell_spans_lines_and_goes_on() {
+    let stray = |row: &str| dialect(Encoding::Utf8, true).stray_quote(row.as_bytes());
+    assert_eq!(stray("1,\"open\n2,\"quoted\""), Some(2));
+    assert_eq!(stray("\"a\"b,\"two \"\"\nlines\" ,5\" nail"), None);
+}
+
+#[test]
 fn a_written_cell_reads_back() {
     let mut rng = fastrand::Rng::with_seed(3);
     for encoding in ENCODINGS.repeat(50) {

@@ -1,0 +1,130 @@
+//! Records with a length, and compressed pipes.
+
+use extsort::Schema;
+
+use crate::model::{cut, pick, random_resources, run, seeds};
+use crate::sandbox::{Sandbox, refused, sorted, text};
+
+const FRAMINGS: [&str; 9] =
+    ["rdw", "bdw", "gnucobol", "cobrix", "fortran", "u16le", "u16be", "u32le", "u32be"];
+
+fn record(framing: &str, data: &[u8]) -> Vec<u8> {
+    let (short, long) = (data.len() as u16, data.len() as u32);
+    match framing {
+        "rdw" | "bdw" => [&(short + 4).to_be_bytes(), &[0, 0], data].concat(),
+        "gnucobol" => [&short.to_be_bytes(), &[0, 0], data].concat(),
+        "cobrix" => [&[0, 0], &short.to_le_bytes(), data].concat(),
+        "fortran" => [&long.to_le_bytes(), data, &long.to_le_bytes()].concat(),
+        "u16le" => [&short.to_le_bytes(), data].concat(),
+        "u16be" => [&short.to_be_bytes(), data].concat(),
+        "u32le" => [&long.to_le_bytes(), data].concat(),
+        _ => [&long.to_be_bytes(), data].concat(),
+    }
+}
+
+/// The records of `bodies`, which `bdw` puts into blocks of at most `block_size` bytes.
+fn file(framing: &str, bodies: &[Vec<u8>], block_size: usize) -> Vec<u8> {
+    let records = bodies.iter().map(|body| record(framing, body));
+    if framing != "bdw" {
+        return records.flatten().collect();
+    }
+    let mut blocks: Vec<Vec<u8>> = Vec::new();
+    for record in records {
+        match blocks.last_mut() {
+            Some(block) if 4 + block.len() + record.len() <= block_size => block.extend(record),
+            _ => blocks.push(record),
+        }
+    }
+    blocks.iter().flat_map(|block| record("rdw", block)).collect()
+}
+
+#[test]
+fn records_with_any_prefix_agree_with_a_plain_sort() {
+    for (seed, mut rng) in seeds(90) {
+        let (framing, longest) = (FRAMINGS[seed as usize % 9], pick(&mut rng, &[3, 40, 700]));
+        let mut bodies: Vec<Vec<u8>> = (0..pick(&mut rng, &[1, 4, 150_000 / (longest + 10)]))
+            .map(|_| (0..rng.usize(..=longest)).map(|_| pick(&mut rng, b"\0\0\n \xff")).collect())
+            .collect();
+        if rng.u8(..4) == 0 {
+            bodies.insert(bodies.len() / 2, vec![7; 30_000]);
+        }
+        let (header, trailer) =
+            (vec![b'H'; rng.usize(..4)], vec![b'T'; pick(&mut rng, &[0, 1, 9])]);
+        let schema = Schema::new().framing(framing);
+        let schema = schema.header(header.len() as u64).trailer(trailer.len() as u64);
+        let (has_key, is_merge) = (rng.bool(), rng.u8(..4) == 0);
+        let schema = if has_key { schema.key("1:u16be") } else { schema };
+        // A record that is too short for the key has none, and comes last.
+        let order = |body: &Vec<u8>| match has_key {
+            true => (body.len() < 3, body.get(1..3).unwrap_or_default().to_vec()),
+            false => (false, body.clone()),
+        };
+        let wrap = |records: Vec<u8>| [&header[..], &records, &trailer].concat();
+
+        let input = |part: &[Vec<u8>]| {
+            let mut part = part.to_vec();
+            part.sort_by_cached_key(|body| is_merge.then(|| order(body)));
+            file(framing, &part, 2000)
+        };
+        let mut parts: Vec<Vec<u8>> = cut(&mut rng, &bodies).into_iter().map(input).collect();
+        parts.retain(|part| !part.is_empty());
+        let first_block = u16::from_be_bytes([parts[0][0], parts[0][1]]).into();
+        let parts: Vec<Vec<u8>> = parts.into_iter().map(wrap).collect();
+        bodies.sort_by_cached_key(order);
+        let sort = random_resources(&mut rng).schema(schema);
+        let (output, _) = run(&mut rng, &sort, &parts, is_merge).unwrap();
+        assert!(output == wrap(file(framing, &bodies, first_block)), "seed {seed}");
+    }
+}
+
+#[test]
+fn an_impossible_length_names_its_record_and_offset() {
+    let good = |framing| file(framing, &vec![b"abcd".to_vec(); 30_000], 84);
+    let cases: [(&str, &[u8], &str); 8] = [
+        ("rdw", b"\0\x03\0\0", "240000"),
+        ("rdw", b"\0\x06\x01\0ab", "240000"),
+        ("rdw", b"\0\x06\0\0a", "240000"),
+        ("rdw", b"\0", "240000"),
+        ("u32be", b"\xff\xff\xff\xffa", "240000"),
+        ("fortran", b"\x01\0\0\0a\x02\0\0\0", "360000"),
+        ("bdw", b"\0\x09\0\0\0\x06\0\0ab", "252004"),
+        ("bdw", b"\0\x09\0\x01\0\x05\0\0a", "252000"),
+    ];
+    for (framing, bad, offset) in cases {
+        for budget in ["64K", "64M"] {
+            let words = ["record 30001", &format!("offset {offset}")];
+            refused(
+                &format!("--framing {framing} -S {budget}"),
+                [&good(framing), bad].concat(),
+                &words,
+            );
+        }
+    }
+    refused("--framing bdw", b"\0\x0e\0\0\0\x05\0\0a", &["block", "offset"]);
+}
+
+#[test]
+fn selected_fields_get_a_new_prefix() {
+    let bodies =
+        |words: &[&str]| words.iter().map(|word| word.as_bytes().to_vec()).collect::<Vec<_>>();
+    for framing in FRAMINGS {
+        let input = file(framing, &bodies(&["b12345", "a6789"]), 100);
+        let selected = sorted(&format!("--framing {framing} --select 0:1,2:2"), input);
+        assert_eq!(selected, file(framing, &bodies(&["a78", "b23"]), 100), "{framing}");
+    }
+}
+
+#[test]
+fn compressed_text_is_recognised_and_binary_records_need_saying() {
+    let sandbox = Sandbox::new().with("in", "k\nb\na\n");
+    for codec in ["gzip", "zstd", "lz4"] {
+        sandbox.run(&format!("extsort --lines -r --compress {codec} in packed"));
+        assert_eq!(text(&sandbox.run("extsort --csv - - < packed")), "k\na\nb\n");
+        assert_eq!(text(&sandbox.run("cat packed | extsort --lines - -")), "a\nb\nk\n");
+        let binary = sandbox.run(&format!("cat packed | extsort -R 2 --decompress {codec} - -"));
+        assert_eq!(text(&binary), "a\nb\nk\n");
+    }
+    sandbox.refuses("extsort --lines --decompress gzip in out", &["decompress"]);
+    // These records only look like the start of a gzip stream.
+    assert_eq!(sorted("-R 1", b"\x1f\x8b\x08\0"), b"\0\x08\x1f\x8b");
+}
