@@ -77,6 +77,7 @@ fn run(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result<Repo
         Verb::Merge => sort.merge(inputs, output),
         Verb::Convert => sort.convert(inputs, output),
         Verb::Group => sort.group(inputs, output),
+        Verb::Join => sort.join(input(&paths[0]), input(&paths[1]), output),
         Verb::Find => sort.find(input(&paths[0]), output),
         _ => Err(Error::usage(format!("{verb} is not built yet"))),
     }
@@ -89,6 +90,7 @@ fn forecast(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result
         Verb::Merge => sort.forecast_merge(inputs, output),
         Verb::Convert => sort.forecast_convert(inputs, output),
         Verb::Group => sort.forecast_group(inputs, output),
+        Verb::Join => sort.forecast_join(input(&paths[0]), input(&paths[1]), output),
         Verb::Find => sort.forecast_find(input(&paths[0]), output),
         _ => Err(Error::usage(format!("{verb} is not built yet"))),
     }

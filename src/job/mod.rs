@@ -24,6 +24,7 @@ mod find;
 mod generate;
 mod group;
 mod intake;
+mod join;
 mod merge;
 mod outlet;
 mod place;

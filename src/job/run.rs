@@ -154,8 +154,9 @@ impl Context<'_> {
         let (tally, rejects) =
             (ledger.tally, ledger.rejects.as_mut().map(|file| file.finish()).transpose()?);
         warnings::about_input(self, tally)?;
-        let is_recounted = records_out != tally.records || file_count > 1 || input_count > 1;
-        warnings::about_output(self, job, tally.records, is_recounted)?;
+        let own_records = tally.records - tally.right_records;
+        let is_recounted = records_out != own_records || file_count > 1 || input_count > 1;
+        warnings::about_output(self, job, own_records, is_recounted)?;
         let mut report = Report {
             records_in: tally.records,
             records_out,

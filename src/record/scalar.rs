@@ -170,6 +170,45 @@ impl Column {
         Self { values, ..Self::default() }
     }
 
+    /// Becomes the `rows` of `source`, with a missing value for each `None`.
+    pub fn gather(&mut self, source: &Self, rows: &[Option<u32>]) {
+        fn pick<T: Copy + Default>(values: &[T], rows: &[Option<u32>]) -> Vec<T> {
+            rows.iter().map(|row| row.map_or(T::default(), |row| values[row as usize])).collect()
+        }
+        let mut pick_strings = |source: &Strings| {
+            let mut picked = match std::mem::take(&mut self.values) {
+                Values::Text(reused) | Values::Bytes(reused) => reused,
+                _ => Strings::default(),
+            };
+            picked.clear();
+            rows.iter()
+                .for_each(|row| picked.push(row.map_or(&[], |row| source.get(row as usize))));
+            picked
+        };
+        self.values = match source.values {
+            Values::Scaled { ref digits, scale } => {
+                Values::Scaled { digits: pick(digits, rows), scale }
+            }
+            Values::Decimal(ref values) => Values::Decimal(pick(values, rows)),
+            Values::Float { ref values, is_single } => {
+                Values::Float { values: pick(values, rows), is_single }
+            }
+            Values::Bool(ref values) => Values::Bool(pick(values, rows)),
+            Values::Instant { ref ticks, unit } => {
+                Values::Instant { ticks: pick(ticks, rows), unit }
+            }
+            Values::Text(ref strings) => Values::Text(pick_strings(strings)),
+            Values::Bytes(ref strings) => Values::Bytes(pick_strings(strings)),
+        };
+        self.missing.clear();
+        if !source.missing.is_empty() || rows.contains(&None) {
+            self.missing.extend(
+                rows.iter().map(|row| row.is_none_or(|row| source.is_missing(row as usize))),
+            );
+        }
+        self.invalid.clear();
+    }
+
     /// As `push` of `Scalar::read`, without making a `Scalar` of a string.
     #[inline]
     pub fn push_written(&mut self, bytes: &mut &[u8]) {

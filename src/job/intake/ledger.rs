@@ -22,6 +22,9 @@ pub struct Tally {
     pub invalid_fields: u64,
     #[serde(skip)]
     pub rejected: u64,
+    /// Those of `records` that the right side of a join had.
+    #[serde(skip)]
+    pub right_records: u64,
 }
 
 impl AddAssign for Tally {
@@ -31,6 +34,7 @@ impl AddAssign for Tally {
         self.empty_lines += other.empty_lines;
         self.invalid_fields += other.invalid_fields;
         self.rejected += other.rejected;
+        self.right_records += other.right_records;
     }
 }
 

@@ -12,7 +12,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::setup::Job;
 use crate::engine::Sink;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::record::{RecordList, Records};
 use crate::transform::{Finished, Group};
 use crate::write::Parts;
@@ -80,11 +80,17 @@ impl<'j, 'p, 'a: 'j> Outlet<'j, 'p, 'a> {
         step: impl FnOnce(&mut dyn Group, &mut Finished) -> Result<()>,
     ) -> Result<()> {
         let (Some(open), false) = (&mut self.open, self.files.is_full()) else { return Ok(()) };
-        let mut write = |list: RecordList| self.files.write(list.records());
+        // One key of a join can make billions of rows, so reaching the limit has to end the step.
+        let mut write = |list: RecordList| {
+            self.files.write(list.records())?;
+            if self.files.is_full() { Err(Error::cancelled()) } else { Ok(()) }
+        };
         let mut finished =
             Finished::new(self.job.shaping.finished_size, self.job.plan.piece(), &mut write);
-        step(&mut *open.group, &mut finished)?;
-        finished.flush()
+        match step(&mut *open.group, &mut finished).and_then(|()| finished.flush()) {
+            Err(error) if error.kind() == ErrorKind::Cancelled && self.files.is_full() => Ok(()),
+            outcome => outcome,
+        }
     }
 
     fn close_group(&mut self) -> Result<()> {
