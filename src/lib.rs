@@ -35,6 +35,7 @@ mod codec;
 mod describe;
 mod engine;
 mod error;
+pub mod field;
 mod job;
 mod leapfrog;
 mod message;
@@ -46,7 +47,9 @@ mod record;
 mod size;
 mod storage;
 mod sync;
+pub mod syntax;
 mod transform;
+mod typed;
 mod write;
 
 pub use engine::Compression;
@@ -59,6 +62,7 @@ pub use progress::{Phase, Progress};
 pub use storage::limits::parse_size;
 pub use storage::{Cancel, Input, Output};
 pub use transform::Keep;
+pub use typed::{SortKey, SortedIter, TypedSort, TypedSorter};
 pub use write::Format;
 
 /// The table of options, from which the Python package builds its keywords. It is no part of the

@@ -25,6 +25,7 @@ mod generate;
 mod group;
 mod intake;
 mod join;
+mod loan;
 mod merge;
 mod outlet;
 mod place;

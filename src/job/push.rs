@@ -1,13 +1,14 @@
 //! Sorting records that a program pushes, and reading them back in order.
 //!
-//! An ordinary job runs on a thread of its own, with channels for its input and output.
+//! An ordinary job runs on a thread of its own, and lends its buffers to the caller (`loan`).
 
-use std::io::{self, Read, Write};
+use std::io;
 use std::thread::{self, JoinHandle};
 
-use crossbeam_channel::{Receiver, Sender, bounded};
+use crossbeam_channel::Receiver;
 
 use super::context::Context;
+use super::loan::{self, Contents, Space};
 use super::setup::Product;
 use super::{Report, Sort};
 use crate::describe::MeasureGuess;
@@ -16,12 +17,10 @@ use crate::options::Verb;
 use crate::record::Framing;
 use crate::storage::{Input, Output};
 
-/// The bytes that cross a channel at a time.
-const MESSAGE: usize = 128 << 10;
-
 const NAME: &str = "the pushed records";
 
-/// Takes records in any order. [`Sort::sorter`] makes one.
+/// Takes records in any order, as bytes. [`Sort::sorter`] makes one. For structs there is
+/// [`TypedSorter`](crate::TypedSorter).
 ///
 /// ```
 /// use extsort::{Schema, Sort};
@@ -35,10 +34,11 @@ const NAME: &str = "the pushed records";
 /// # Ok::<(), extsort::Error>(())
 /// ```
 #[derive(Debug)]
+#[must_use = "the records come back only from `finish`"]
 pub struct Sorter {
-    /// An empty message ends the input. Without it, the job takes a closed channel for a failure.
-    input: Sender<Vec<u8>>,
-    pending: Vec<u8>,
+    // These two are dropped first, which stops the job that `sorted` then waits for.
+    pub(crate) space: Space,
+    spaces: Receiver<Space>,
     pushed: u64,
     sorted: SortedRecords,
 }
@@ -46,9 +46,12 @@ pub struct Sorter {
 /// The records of a [`Sorter`], in order. Dropping it stops the job and frees its disk space.
 #[derive(Debug)]
 pub struct SortedRecords {
-    output: Receiver<Vec<u8>>,
+    /// The next records. It is empty while `joined` has any.
+    pub(crate) piece: Contents,
+    pieces: Receiver<Contents>,
     framing: Framing,
-    records: Vec<u8>,
+    /// A copy of pieces that a record lies across, and how much of that has been given out.
+    joined: Vec<u8>,
     taken: usize,
     job: Option<JoinHandle<Result<Report>>>,
     report: Option<Report>,
@@ -62,7 +65,8 @@ impl Sort {
     /// `select`, `split`, `resume` or `stats`.
     pub fn sorter(&self) -> Result<Sorter> {
         self.refuse_options(Verb::Push)?;
-        let mut sort = self.clone();
+        // The caller delimits each record, so no sample of them can contradict the layout.
+        let mut sort = self.clone().force();
         if !sort.schema.states_size() {
             sort.schema = sort.schema.value_type("u64");
         }
@@ -74,25 +78,25 @@ impl Sort {
         )?;
         let framing = job.intake.description.layout.framing;
 
-        let ((input, incoming), (outgoing, output)) = (bounded(1), bounded(1));
+        let ((incoming, spaces), (outgoing, pieces)) = loan::channels();
         let run = move || {
-            let incoming = Incoming { messages: Some(incoming), current: Default::default() };
             sort.run(
                 [Input::reader(NAME, incoming)],
-                Output::writer("the sorted records", Outgoing(outgoing)),
+                Output::writer("the sorted records", outgoing),
             )
         };
         let job =
             thread::Builder::new().name("extsort".into()).spawn(run).map_err(Error::no_thread)?;
         let sorted = SortedRecords {
-            output,
+            piece: Contents::default(),
+            pieces,
             framing,
-            records: Vec::new(),
+            joined: Vec::new(),
             taken: 0,
             job: Some(job),
             report: None,
         };
-        Ok(Sorter { input, pending: Vec::new(), pushed: 0, sorted })
+        Ok(Sorter { space: Space::default(), spaces, pushed: 0, sorted })
     }
 }
 
@@ -117,13 +121,31 @@ impl Sorter {
             }
         };
         self.pushed += 1;
-        self.pending.extend_from_slice(record);
-        self.pending.extend(ending);
-        if self.pending.len() >= MESSAGE { self.send() } else { Ok(()) }
+        self.write(record)?;
+        self.write(&ending)
     }
 
-    fn send(&mut self) -> Result<()> {
-        self.input.send(std::mem::take(&mut self.pending)).or_else(|_| self.sorted.join())
+    /// Adds bytes to the input, across as many loans as they need.
+    pub(crate) fn write(&mut self, mut bytes: &[u8]) -> Result<()> {
+        while !self.space.put(bytes) {
+            let (first, rest) = bytes.split_at(self.space.left());
+            self.space.put(first);
+            bytes = rest;
+            if !self.borrow_space()? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Exchanges the space for more, and says whether the job still wants any input.
+    fn borrow_space(&mut self) -> Result<bool> {
+        self.space.give_back();
+        match self.spaces.recv() {
+            Ok(space) => self.space = space,
+            Err(_) => return self.sorted.join().map(|()| false),
+        }
+        Ok(true)
     }
 
     /// Ends the input.
@@ -131,10 +153,9 @@ impl Sorter {
     /// # Errors
     /// If the job has failed.
     pub fn finish(mut self) -> Result<SortedRecords> {
-        if !self.pending.is_empty() {
-            self.send()?;
-        }
-        self.send()?;
+        // A loan is held only once something has been put in it. The next, unused, ends the input.
+        self.borrow_space()?;
+        self.space.give_back();
         Ok(self.sorted)
     }
 }
@@ -145,16 +166,23 @@ impl SortedRecords {
     /// # Errors
     /// If the job has failed. The records are complete only once this returns `Ok(None)`.
     pub fn next_record(&mut self) -> Result<Option<&[u8]>> {
+        let framing = self.framing;
+        let first_len = |bytes: &[u8]| framing.split(bytes).next().map(<[u8]>::len);
         loop {
-            if let Some(len) =
-                self.framing.split(&self.records[self.taken..]).next().map(<[u8]>::len)
-            {
+            let copied = &self.joined[self.taken..];
+            if let Some(len) = first_len(copied) {
                 self.taken += len;
-                return Ok(Some(&self.records[self.taken - len..self.taken]));
+                return Ok(Some(&self.joined[self.taken - len..self.taken]));
+            } else if let Some(len) = first_len(self.piece.rest()).filter(|_| copied.is_empty()) {
+                return Ok(self.piece.take(len));
+            } else if self.piece.left() > 0 {
+                self.joined.drain(..std::mem::take(&mut self.taken));
+                self.joined.extend(self.piece.take(self.piece.left()).unwrap_or_default());
+            } else {
+                self.piece.give_back();
+                let Ok(piece) = self.pieces.recv() else { return self.join().map(|()| None) };
+                self.piece = piece;
             }
-            let Ok(more) = self.output.recv() else { return self.join().map(|()| None) };
-            self.records.drain(..std::mem::take(&mut self.taken));
-            self.records.extend(more);
         }
     }
 
@@ -177,42 +205,36 @@ impl SortedRecords {
 
 impl Drop for SortedRecords {
     fn drop(&mut self) {
-        self.output = crossbeam_channel::never();
+        (self.piece, self.pieces) = (Contents::default(), crossbeam_channel::never());
         if let Some(job) = self.job.take() {
             let _ = job.join();
         }
     }
 }
 
-struct Incoming {
-    messages: Option<Receiver<Vec<u8>>>,
-    current: io::Cursor<Vec<u8>>,
-}
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
 
-impl Read for Incoming {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let len = self.current.read(bytes)?;
-            let Some(messages) = self.messages.as_ref().filter(|_| len == 0) else {
-                return Ok(len);
-            };
-            self.current = io::Cursor::new(messages.recv().map_err(|_| Error::cancelled())?);
-            if self.current.get_ref().is_empty() {
-                self.messages = None;
-            }
+    use super::*;
+
+    #[test]
+    fn records_that_lie_across_pieces_are_put_together() {
+        let bytes: Vec<u8> = (0..=254).collect();
+        for piece in 1..=12 {
+            let (_, (mut outgoing, pieces)) = loan::channels();
+            let mut sorted = Sort::new().sorter().unwrap().finish().unwrap();
+            assert_eq!(sorted.next_record().unwrap(), None);
+            (sorted.framing, sorted.pieces) = (Framing::Fixed(5), pieces);
+
+            let (bytes, mut read) = (&bytes, Vec::new());
+            thread::scope(|scope| {
+                scope.spawn(move || bytes.chunks(piece).try_for_each(|it| outgoing.write_all(it)));
+                while let Some(record) = sorted.next_record().unwrap() {
+                    read.push(record.to_vec());
+                }
+            });
+            assert!(read.iter().eq(bytes.chunks(5)), "in pieces of {piece}");
         }
-    }
-}
-
-struct Outgoing(Sender<Vec<u8>>);
-
-impl Write for Outgoing {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let len = bytes.len().min(MESSAGE);
-        self.0.send(bytes[..len].to_vec()).map(|()| len).map_err(|_| Error::cancelled().into())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }

@@ -32,15 +32,19 @@ pub fn recipe(
     let form = Form::of_records(description, &request)?;
 
     let no_key = Key { layout: layout.clone(), parts: Vec::new() };
-    let is_sorted = !matches!(context.verb, Verb::Convert | Verb::Show);
-    let key = if is_sorted { &description.key } else { &no_key };
+    let is_by_fields =
+        !matches!(context.verb, Verb::Convert | Verb::Show) && sort.closure_key.is_none();
+    let key = if is_by_fields { &description.key } else { &no_key };
     let grouped_by = parts_per_group(&sort.per, key)?;
     let adds_little = key.encoded_len().is_some_and(|len| len <= mean_record / MOST_GROWTH);
-    let is_read_in_place = !is_sorted || key.is_plain() || key.has_words() && !adds_little;
+    let is_read_in_place = !is_by_fields || key.is_plain() || key.has_words() && !adds_little;
     let keyed = (!is_read_in_place || grouped_by.is_some() || number.is_some())
         .then(|| Keyed::new(key, grouped_by, number.is_some()));
-    let held =
-        keyed.as_ref().map_or_else(|| Held::as_read(&description.key).into(), |it| it.held.clone());
+    let held = match (&keyed, &sort.closure_key) {
+        (Some(keyed), _) => keyed.held.clone(),
+        (_, Some(key)) => Held::ordered_by(key.clone(), layout.framing.size()).into(),
+        _ => Held::as_read(&description.key).into(),
+    };
 
     let keys: Vec<Field> = key.parts.iter().map(|part| part.field.clone()).collect();
     let summed = resolve_all(layout, &sort.sums)?;

@@ -10,6 +10,7 @@ use super::Verb::{self, Check, Convert, Find, Group, InPlace, Merge, Push, Show,
 use super::declare::options;
 use super::value::Slot;
 use super::{Join, Opt, Schema};
+use crate::engine::KeyWords;
 use crate::message::Audience;
 use crate::{Cancel, Compression, Format, Keep, Kernel, Progress};
 
@@ -75,6 +76,8 @@ options! {
         pub(crate) schema: Schema,
         /// The fields of `sums` are only checked, as a later merge totals them.
         pub(crate) defers_sums: bool,
+        /// A key that a closure computes, in place of the schema's.
+        pub(crate) closure_key: Option<Arc<dyn KeyWords + Send>>,
         pub(crate) audience: Audience,
         pub(crate) batch_sink: Option<Arc<dyn crate::write::BatchSink>>,
         pub(crate) cancel: Cancel,

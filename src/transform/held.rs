@@ -12,6 +12,7 @@
 //! The payload is the record as read or, in a job that makes a table, what that job needs of it.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use crate::engine::{KeyWords, WordCode};
 use crate::record::{Endian, Key, Kind, RecordList, Records, WordAt};
@@ -26,7 +27,7 @@ pub struct Held {
 }
 
 enum Form {
-    AsRead(Key),
+    AsRead(Arc<dyn KeyWords + Send>),
     Keyed { key: StoredKey, group: StoredKey, has_number: bool },
 }
 
@@ -35,7 +36,12 @@ pub type KeyLen = Option<usize>;
 
 impl Held {
     pub fn as_read(key: &Key) -> Self {
-        Self { size: key.layout.framing.size(), form: Form::AsRead(key.clone()) }
+        Self::ordered_by(Arc::new(key.clone()), key.layout.framing.size())
+    }
+
+    /// Records of `size` as they were read, whose words `key` computes.
+    pub fn ordered_by(key: Arc<dyn KeyWords + Send>, size: Option<usize>) -> Self {
+        Self { size, form: Form::AsRead(key) }
     }
 
     /// Records with keys of `key_len` before payloads of `payload_size`. If they are grouped by
@@ -68,7 +74,7 @@ impl Held {
 
     pub fn key(&self) -> &dyn KeyWords {
         match &self.form {
-            Form::AsRead(key) => key,
+            Form::AsRead(key) => &**key,
             Form::Keyed { key, .. } => key,
         }
     }

@@ -19,6 +19,8 @@ mod model;
 mod parquet_files;
 mod portable;
 mod prefixed;
+mod released;
 mod resume;
 mod sandbox;
 mod shaping;
+mod typed;
