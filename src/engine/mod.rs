@@ -46,6 +46,7 @@
 //! cache. It knows how many bytes come before the range, so it lays each piece out as the disk
 //! wants it, and the writer passes it on without a copy. About 950 ranges make the output.
 
+mod apart;
 mod block;
 mod form;
 mod key;
@@ -61,7 +62,8 @@ mod tests;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 
-pub use block::Block;
+pub use apart::SortBatch;
+pub use block::{Block, BlockBuilder};
 pub use key::KeyWords;
 pub use merge::MergeMethods;
 pub use order::WordCode;

@@ -28,6 +28,8 @@ type Pages = (Buffer, Range<usize>);
 pub struct Appender {
     pub disk: Arc<Disk>,
     pub len: u64,
+    /// The start of the page at which writing began.
+    origin: u64,
     /// The size of one direct write, or 0 to write through the cache.
     write_size: usize,
     pool: Pool,
@@ -39,8 +41,23 @@ pub struct Appender {
 impl Appender {
     /// `write_size` is 0 or a multiple of the page size.
     pub fn new(disk: Disk, write_size: usize) -> Self {
+        Self::at_page(disk.into(), 0, write_size)
+    }
+
+    fn at_page(disk: Arc<Disk>, origin: u64, write_size: usize) -> Self {
         let pool = Pool::new(write_size.min(USUAL_BUFFER));
-        Self { disk: Arc::new(disk), len: 0, write_size, pool, pending: None, writer: None }
+        Self { disk, len: origin, origin, write_size, pool, pending: None, writer: None }
+    }
+
+    /// Writes from byte `start` on, and changes no byte before it or after the last one appended.
+    pub fn starting_at(disk: Arc<Disk>, start: u64, write_size: usize) -> Result<Self> {
+        let partial = if write_size == 0 { 0 } else { (start % PAGE as u64) as usize };
+        let (origin, page) = (start - partial as u64, &mut [0; PAGE][..partial]);
+        if partial > 0 {
+            disk.read_at(page, origin)?;
+        }
+        let mut appender = Self::at_page(disk, origin, write_size);
+        appender.append(page).map(|()| appender)
     }
 
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
@@ -91,7 +108,8 @@ impl Appender {
             let per_write = (self.write_size / USUAL_BUFFER).max(1);
             let ((queue, queued), disk) = (bounded(per_write), self.disk.clone());
             let thread = thread::Builder::new().name("writer".into());
-            let thread = thread.spawn(move || write_all(&disk, &queued, per_write));
+            let origin = self.origin;
+            let thread = thread.spawn(move || write_all(&disk, origin, &queued, per_write));
             self.writer = Some((queue, thread.map_err(Error::no_thread)?));
         }
         match self.writer.as_ref().is_some_and(|(queue, _)| queue.send(pages).is_ok()) {
@@ -125,10 +143,9 @@ impl Drop for Appender {
     }
 }
 
-/// Writes the queued pages from the start of the file, `per_write` buffers to a system call.
-fn write_all(disk: &Disk, queued: &Receiver<Pages>, per_write: usize) -> Result<()> {
+/// Writes the queued pages from `offset` on, `per_write` buffers to a system call.
+fn write_all(disk: &Disk, mut offset: u64, queued: &Receiver<Pages>, per_write: usize) -> Result<()> {
     disk.bypass_cache(true)?;
-    let mut offset = 0;
     loop {
         let buffers: Vec<Pages> = queued.iter().take(per_write).collect();
         let parts: Vec<&[u8]> =

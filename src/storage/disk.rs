@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use super::Gate;
-use super::platform::{self, Access, Audience};
+use super::platform::{self, Access, Audience, Status};
+use super::{Gate, Input};
 use crate::error::{Error, Result};
 
 /// The size of each write to the page cache. Linux looks for contiguous free pages to hold a whole
@@ -72,6 +72,24 @@ impl Disk {
         Ok(Self::new(file, path, "the checkpoint", gate))
     }
 
+    /// Opens a file that exists, to read and write it.
+    pub fn existing(path: &Path, gate: &Arc<Gate>) -> Result<Self> {
+        let file = gate
+            .pass(|| File::options().read(true).write(true).open(path))
+            .map_err(|cause| Error::io("open", cause).in_file(path.display()))?;
+        Ok(Self::new(file, path, "the file", gate))
+    }
+
+    /// Changes what errors call the file.
+    pub fn with_role(self, role: &'static str) -> Self {
+        Self { role, ..self }
+    }
+
+    /// All of the file, as an input that is called `name`.
+    pub fn as_input(&self, name: &str) -> Result<Input<'static>> {
+        Ok(Input::open_file(name, self.run("open", File::try_clone)?.into()))
+    }
+
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -117,6 +135,10 @@ impl Disk {
             Err(TryLockError::WouldBlock) => Ok(false),
             Err(TryLockError::Error(cause)) => Err(cause),
         })
+    }
+
+    pub fn status(&self) -> Result<Status> {
+        self.run("inspect", platform::status)
     }
 
     pub fn len(&self) -> Result<u64> {
@@ -191,6 +213,13 @@ impl Disk {
 
     pub(super) fn freed_by_holes(&self) -> Result<u64> {
         self.run("inspect", platform::freed_by_holes)
+    }
+
+    /// The bytes whose release would free nothing: holes, and what is shared with another file.
+    pub fn unfreeable(&self) -> Result<u64> {
+        let shared = self.gate.optional(|| platform::shared_bytes(&self.file));
+        let shared = shared.map_err(|cause| self.failed("inspect", cause))?;
+        Ok(shared.unwrap_or(0) + self.freed_by_holes()?)
     }
 
     /// Gives the file the owner, mode and ACL of another, as far as the file system has them.

@@ -20,7 +20,7 @@ pub struct FileSystem {
     pub is_in_memory: bool,
 }
 
-pub(super) fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -52,14 +52,28 @@ pub fn releases_space(folder: &Path, gate: &Arc<Gate>) -> Result<bool> {
         // The file system may spend some of the space on recording the hole.
         Ok(disk.release(hole.clone())? && disk.freed_by_holes()? >= hole.end / 2)
     };
-    try_a_hole().or_else(|error: Error| {
-        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-        // The caller's check for space explains a full disk better than this trial could.
-        match error.io_error().map(io::Error::kind) {
-            Some(StorageFull | QuotaExceeded | FileTooLarge) => Ok(false),
-            _ => Err(error),
-        }
-    })
+    // The caller's check for space explains a full disk better than this trial could.
+    try_a_hole().or_else(false_if_full)
+}
+
+/// Whether `len` more bytes can really be had in `folder`. The figure of free space ignores quotas,
+/// and may count blocks that the file system keeps for itself.
+pub fn can_reserve(folder: &Path, len: u64, gate: &Arc<Gate>) -> Result<bool> {
+    let try_it = || {
+        let disk = Disk::temporary(folder, gate)?;
+        let reserved = disk.reserve(len);
+        // Some file systems free a removed file only in the background.
+        disk.set_len(0).and(reserved).map(|()| true)
+    };
+    try_it().or_else(false_if_full)
+}
+
+fn false_if_full(error: Error) -> Result<bool> {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    match error.io_error().map(io::Error::kind) {
+        Some(StorageFull | QuotaExceeded | FileTooLarge) => Ok(false),
+        _ => Err(error),
+    }
 }
 
 /// Returns when the names in `folder` would survive a power cut.

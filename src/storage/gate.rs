@@ -77,6 +77,13 @@ pub struct Faults {
     pub plain_file_system: bool,
     /// The operations that succeeded, in order, such as "flush the output".
     pub log: Mutex<Vec<String>>,
+    /// Hears of each of those as it ends, on the thread that did it.
+    pub watcher: Option<Arc<dyn Watcher>>,
+}
+
+#[cfg(test)]
+pub trait Watcher: std::fmt::Debug + Send + Sync {
+    fn saw(&self, verb: &str, object: &str);
 }
 
 #[cfg(test)]
@@ -154,7 +161,10 @@ impl Gate {
     #[cfg_attr(not(test), allow(unused_variables))]
     pub(super) fn log(&self, verb: &str, object: &str) {
         #[cfg(test)]
-        lock(&self.faults.log).push(format!("{verb} {object}"));
+        {
+            lock(&self.faults.log).push(format!("{verb} {object}"));
+            self.faults.watcher.iter().for_each(|watcher| watcher.saw(verb, object));
+        }
     }
 
     /// Makes a thread that waits for input on a pipe give up.

@@ -13,6 +13,7 @@ mod gate;
 mod input;
 pub mod limits;
 mod memory;
+pub mod names;
 mod output;
 pub mod platform;
 mod publish;
@@ -22,11 +23,11 @@ mod staged;
 mod tests;
 
 pub use destination::Destination;
+pub use direct::Appender;
 pub use disk::Disk;
-use folder::folder_of;
-pub use folder::{FileSystem, check_folder, flush_folder, releases_space};
+pub use folder::{FileSystem, can_reserve, check_folder, flush_folder, folder_of, releases_space};
 #[cfg(test)]
-pub use gate::Faults;
+pub use gate::{Faults, Watcher};
 pub use gate::{Cancel, Gate};
 pub use input::{FileId, Input, read_small};
 pub use memory::{Buffer, PAGE, Pool};

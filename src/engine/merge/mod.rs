@@ -32,8 +32,8 @@ enum Step<T> {
 }
 
 impl Engine<'_> {
-    /// The last merge.
-    pub(super) fn merge_into_sink(
+    /// The last merge, which takes all of `runs` at once.
+    pub fn merge_into_sink(
         &self,
         runs: Vec<Run>,
         count: Option<u64>,

@@ -36,6 +36,11 @@ pub fn freed_by_holes(_: &File) -> io::Result<u64> {
     Ok(0)
 }
 
+/// The bytes that the file shares with others, as a copy by reflink does.
+pub fn shared_bytes(_: &File) -> io::Result<u64> {
+    lacking()
+}
+
 /// Turns direct I/O on or off. While it is on, writes must be aligned to pages.
 pub fn bypass_cache(_: &File, _on: bool) -> io::Result<()> {
     lacking()

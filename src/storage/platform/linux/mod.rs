@@ -1,5 +1,6 @@
 //! Linux: unnamed files, holes, direct I/O and extended attributes. `plain.rs` describes each call.
 
+mod extents;
 mod memory;
 
 use std::ffi::{CStr, CString};
@@ -11,6 +12,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+pub use extents::shared_bytes;
 pub use memory::memory;
 use rustix::fs::{
     Advice, AtFlags, CWD, FallocateFlags, Mode, OFlags, StatxAttributes, StatxFlags, XattrFlags,
