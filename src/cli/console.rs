@@ -45,6 +45,16 @@ pub fn complain(error: &Error) {
     say(error.render(Audience::Command));
 }
 
+/// As `complain`, for a process that is about to end and so must not wait for a full pipe.
+pub fn complain_unless_stuck(error: Error) {
+    let (done, is_done) = crossbeam_channel::bounded(1);
+    let _ = thread::Builder::new().spawn(move || {
+        complain(&error);
+        done.send(())
+    });
+    let _ = is_done.recv_timeout(Duration::from_secs(1));
+}
+
 /// When a job writes records to a stream. They may reach the terminal, directly or through a pager,
 /// and a bar would garble them.
 #[derive(Clone, Copy, PartialEq)]

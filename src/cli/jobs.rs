@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use clap::ArgMatches;
 
 use super::args::{self, CheckArgs, Files, GenArgs, Reporting, ShowArgs, When, read};
-use super::console::{Console, Stream, complain, print};
+use super::console::{Console, Stream, complain, complain_unless_stuck, print};
 use super::options::sort_from;
 use super::process;
 use crate::error::quoted;
+use crate::job::notice_of_unfinished;
 use crate::options::{Verb, is_named_as_copybook};
 use crate::size::Count;
 use crate::{Cancel, Error, Forecast, Generator, Input, Output, Report, Result, Sort};
@@ -33,14 +34,29 @@ fn is_stream(path: &Path) -> Result<bool> {
 }
 
 /// Connects a job to the terminal, to signals and to the file of `--stats`.
-pub fn start(mut sort: Sort, reporting: &Reporting, stream: Stream) -> Result<(Sort, Console)> {
+pub fn start(sort: Sort, reporting: &Reporting, stream: Stream) -> Result<(Sort, Console)> {
+    start_changing(None, sort, reporting, stream)
+}
+
+/// As `start`. If the job changes a file `in_place`, a signal says how to finish that.
+fn start_changing(
+    in_place: Option<PathBuf>,
+    mut sort: Sort,
+    reporting: &Reporting,
+    stream: Stream,
+) -> Result<(Sort, Console)> {
     if sort.stats.as_deref().is_some_and(is_dash) {
         sort = sort.stats("/dev/stdout");
     }
     sort.stats.as_deref().map(is_stream).transpose()?;
     let (cancel, console) = (Cancel::new(), Console::new(reporting, stream));
     let on_signal = console.clone();
-    process::end_cleanly_on_signals(&cancel, move || on_signal.clear_if_idle())?;
+    process::end_cleanly_on_signals(&cancel, move || {
+        on_signal.clear_if_idle();
+        if let Some(notice) = in_place.as_deref().and_then(notice_of_unfinished) {
+            complain_unless_stuck(notice);
+        }
+    })?;
     Ok((console.attach(sort.cancel_with(&cancel)), console))
 }
 
@@ -64,7 +80,8 @@ pub fn write(verb: Verb, matches: &ArgMatches) -> Result<()> {
         Verb::Convert | Verb::Find => Stream::Throughout,
         _ => Stream::AtTheEnd,
     };
-    let (sort, console) = start(sort, &read(matches), stream)?;
+    let in_place = (verb == Verb::InPlace).then(|| target.into());
+    let (sort, console) = start_changing(in_place, sort, &read(matches), stream)?;
     let report = run(&sort, verb, inputs, target).inspect_err(|_| console.clear())?;
     console.summarise(&report);
     Ok(())
@@ -74,6 +91,7 @@ fn run(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result<Repo
     let (inputs, output) = (paths.iter().map(input), output(target));
     match verb {
         Verb::Sort => sort.run(inputs, output),
+        Verb::InPlace => sort.sort_in_place(target),
         Verb::Merge => sort.merge(inputs, output),
         Verb::Convert => sort.convert(inputs, output),
         Verb::Group => sort.group(inputs, output),
@@ -87,6 +105,7 @@ fn forecast(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result
     let (inputs, output) = (paths.iter().map(input), output(target));
     match verb {
         Verb::Sort => sort.forecast(inputs, output),
+        Verb::InPlace => sort.forecast_in_place(target),
         Verb::Merge => sort.forecast_merge(inputs, output),
         Verb::Convert => sort.forecast_convert(inputs, output),
         Verb::Group => sort.forecast_group(inputs, output),

@@ -23,6 +23,7 @@ mod fault_tests;
 mod find;
 mod generate;
 mod group;
+mod in_place;
 mod intake;
 mod join;
 mod loan;
@@ -42,6 +43,8 @@ mod warnings;
 
 use crate::{Input, Sort};
 pub use generate::Generator;
+#[cfg(feature = "cli")]
+pub(crate) use in_place::notice_of_unfinished;
 pub use push::{SortedRecords, Sorter};
 pub use report::{CheckReport, Forecast, Report};
 pub use stages::Stages;

@@ -37,7 +37,8 @@ pub struct Report {
     pub rejected: Option<u64>,
     /// With [`Kernel::Paper`], the comparisons made while sorting runs.
     pub comparisons: Option<u64>,
-    /// With [`Sort::resume`](crate::Sort::resume), the runs taken from the checkpoint.
+    /// With [`Sort::resume`](crate::Sort::resume), the runs taken from the checkpoint. In a sort in
+    /// place that finished earlier work, the runs that this had made.
     pub runs_reused: Option<u64>,
     /// The leapfrogging parameter.
     pub k: u32,

@@ -241,7 +241,7 @@ impl Context<'_> {
             input: sizes.and_then(|sizes| sizes.into_iter().reduce(InputSize::plus)),
             shrinks: sides.iter().any(|(intake, _)| intake.filter.is_some()) || shaping.shrinks(),
             has_limit: shaping.limit < u64::MAX && shaping.shrinks(),
-            must_spill: self.sort.resume.is_some(),
+            must_spill: self.sort.resume.is_some() || self.verb == Verb::InPlace,
             compresses_runs: self.sort.compress_temp.is_some(),
             is_read_ahead: self.sort.resume.is_some()
                 || sides.iter().any(|(_, inputs)| !inputs.are_read_by_workers()),

@@ -2,17 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::checkpoint::Checkpoint;
 use super::context::Context;
 use super::place::Place;
 use super::setup::Job;
-use super::{Forecast, run};
+use super::{Forecast, in_place, run};
 use crate::describe::MeasureGuess;
 use crate::engine::{Start, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::options::{FORCE, MEMORY, Opt, RESUME, TEMP_DIR, Verb};
+use crate::options::{FORCE, IN_PLACE, MEMORY, Opt, RESUME, TEMP_DIR, Verb};
 use crate::read::Inputs;
 use crate::size::Size;
 use crate::storage::{self, Destination, FileSystem, Input, Output, check_folder, limits};
@@ -28,8 +28,8 @@ pub struct Needs {
     run_bytes: u64,
     output_bytes: u64,
     is_split: bool,
-    /// Whether the output would replace the input with all its records, in one size.
-    could_be_in_place: bool,
+    /// The input, if the job is one that a sort in place could do.
+    could_be_in_place: Option<PathBuf>,
 }
 
 impl Needs {
@@ -58,6 +58,10 @@ impl Needs {
         let surely_held = if job.intake.held.size.is_some() { held } else { input };
         let keeps_size =
             !job.drops_records() && job.style.keeps_size() && context.verb != Verb::Find;
+        let is_plain_sort = context.verb == Verb::Sort
+            && keeps_size
+            && place.part_names.is_none()
+            && job.intake.description.layout.framing.size().is_some();
         Ok(Self {
             input,
             held,
@@ -68,10 +72,12 @@ impl Needs {
                 .unwrap_or(0),
             output_bytes: input.filter(|_| keeps_size && place.folder.is_some()).unwrap_or(0),
             is_split: place.part_names.is_some(),
-            could_be_in_place: context.verb == Verb::Sort
-                && keeps_size
-                && inputs[0].facts.len() == 1
-                && job.intake.description.layout.framing.size().is_some(),
+            could_be_in_place: match &inputs[0].facts[..] {
+                [file] if file.is_file && file.codec.is_none() && is_plain_sort => {
+                    Some(file.name.as_str().into())
+                }
+                _ => None,
+            },
         })
     }
 
@@ -131,7 +137,7 @@ impl Needs {
             return Ok(false);
         }
         check(&claims, can_release && checkpoint.is_none())
-            .map_err(|error| self.with_last_resorts(error))?;
+            .map_err(|error| self.with_last_resorts(context, error))?;
 
         if first_runs > 0 {
             store.reserve(first_runs, job.plan.on_disk.size as u64)?;
@@ -143,8 +149,11 @@ impl Needs {
         Ok(!(can_release && place.run_folders.iter().any(|folder| is_beside_output(folder))))
     }
 
-    fn with_last_resorts(&self, error: Error) -> Error {
-        let _ = self.could_be_in_place;
+    fn with_last_resorts(&self, context: &Context, mut error: Error) -> Error {
+        let input = self.could_be_in_place.as_deref().zip(self.input);
+        if input.is_some_and(|(file, len)| in_place::has_room(file, len, &context.gate)) {
+            error = error.also(format!("{IN_PLACE} sorts the input itself, in little space"));
+        }
         error.also(format!("{FORCE} tries regardless"))
     }
 

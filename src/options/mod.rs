@@ -50,6 +50,23 @@ impl fmt::Display for ShowFields {
     }
 }
 
+/// Names, in a message, the job that sorts a file in place.
+pub(crate) const IN_PLACE: InPlace = InPlace;
+
+pub(crate) struct InPlace;
+
+impl fmt::Display for InPlace {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let mention = Mention {
+            name: "in-place".into(),
+            rust: "Sort::sort_in_place".into(),
+            command: "--in-place".into(),
+            python: "sort_in_place".into(),
+        };
+        mention.fmt(f)
+    }
+}
+
 impl Sort {
     /// Refuses the first option that is given and that `verb` cannot honour.
     pub(crate) fn refuse_options(&self, verb: Verb) -> Result<()> {

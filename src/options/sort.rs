@@ -227,6 +227,7 @@ options! {
 
     /// Skip the flush to disk before the output appears.
     NO_SYNC = Opt::new("no-sync", Safety).ignored_by(&[Check, Show], "it writes no file")
+        .not_for(&[InPlace], "its flushes are what keeps the records safe")
         => { no_sync: bool, fn no_sync() };
 
     /// Keep finished runs in this folder. The same job continues from them.

@@ -116,7 +116,10 @@ fn jobs_refuse_what_they_cannot_honour_and_no_more() {
         (Verb::Check, "where unique sum limit select number to split rejects resume"),
         (Verb::Show, "unique sum number split rejects resume stats"),
         (Verb::Convert, "unique sum resume"),
-        (Verb::InPlace, "lines where unique sum limit select number to split rejects resume"),
+        (
+            Verb::InPlace,
+            "lines where unique sum limit select number to split rejects resume no-sync",
+        ),
         (Verb::Push, "format header trailer select number to split rejects resume stats"),
         (Verb::Stages, "lines limit number to split rejects resume stats"),
     ] {

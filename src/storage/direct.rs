@@ -144,7 +144,12 @@ impl Drop for Appender {
 }
 
 /// Writes the queued pages from `offset` on, `per_write` buffers to a system call.
-fn write_all(disk: &Disk, mut offset: u64, queued: &Receiver<Pages>, per_write: usize) -> Result<()> {
+fn write_all(
+    disk: &Disk,
+    mut offset: u64,
+    queued: &Receiver<Pages>,
+    per_write: usize,
+) -> Result<()> {
     disk.bypass_cache(true)?;
     loop {
         let buffers: Vec<Pages> = queued.iter().take(per_write).collect();

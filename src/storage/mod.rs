@@ -26,9 +26,9 @@ pub use destination::Destination;
 pub use direct::Appender;
 pub use disk::Disk;
 pub use folder::{FileSystem, can_reserve, check_folder, flush_folder, folder_of, releases_space};
+pub use gate::{Cancel, Gate};
 #[cfg(test)]
 pub use gate::{Faults, Watcher};
-pub use gate::{Cancel, Gate};
 pub use input::{FileId, Input, read_small};
 pub use memory::{Buffer, PAGE, Pool};
 pub use output::{Identity, Output, Target, WriteOptions, stdout_is_a_file};

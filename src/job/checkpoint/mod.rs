@@ -8,6 +8,7 @@
 //! Version 2 keeps runs in the engine's own format, and so with the words of their keys. The runs
 //! of a version 1 are merged as they are (`v1`).
 
+pub mod line;
 mod resume;
 mod v1;
 
@@ -17,7 +18,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_128;
 
@@ -31,6 +31,7 @@ use crate::options::RESUME;
 use crate::read::Inputs;
 use crate::size::Count;
 use crate::storage::{Disk, Pool};
+pub use v1::run_options;
 
 const VERSION: u32 = 2;
 
@@ -80,17 +81,6 @@ pub struct Checkpoint {
     is_stale: AtomicBool,
 }
 
-fn line(value: &impl Serialize) -> String {
-    let json = serde_json::to_string(value).expect("numbers and strings always serialise");
-    format!("{:08x} {json}\n", crc32fast::hash(json.as_bytes()))
-}
-
-fn parse<T: DeserializeOwned>(line: &[u8]) -> Option<T> {
-    let (checksum, json) = str::from_utf8(line).ok()?.split_once(' ')?;
-    let is_sound = u32::from_str_radix(checksum, 16).ok()? == crc32fast::hash(json.as_bytes());
-    is_sound.then(|| serde_json::from_str(json).ok())?
-}
-
 /// Names a job by its inputs and by `options`.
 fn identity(inputs: &Inputs, options: &str) -> String {
     let files: Vec<_> =
@@ -124,7 +114,7 @@ impl Checkpoint {
         let runs =
             SpillFile::new(Disk::lasting(&folder.join(Self::FILES[1]), &context.gate)?, true);
         // The options name a copybook only by its path, so the settled fields count beside them.
-        let settled = v1::run_options(context.sort, job)?;
+        let settled = run_options(context.sort, job)?;
         let is_new_to_v1 = context.sort.number.is_some() || !context.sort.per.is_empty();
         let current =
             format!("{settled}{}{}", context.sort.result_options(), job.intake.held.is_as_read());
@@ -161,7 +151,7 @@ impl Checkpoint {
         self.list.read_at(&mut text, 0)?;
         let mut lines = text.split(|byte| *byte == b'\n').filter(|line| !line.is_empty());
         let afresh = |reason| self.start_afresh(stage, reason).map(|()| BTreeMap::new());
-        match lines.next().map(parse::<Heading>) {
+        match lines.next().map(line::parse::<Heading>) {
             Some(Some(Heading { version: version @ 1..=VERSION, job })) => {
                 if job != self.identities[version as usize - 1] {
                     return afresh("the input or the options have changed");
@@ -179,7 +169,7 @@ impl Checkpoint {
         }
 
         let (mut whole, mut damaged, pool) = (Vec::new(), 0, Pool::new(stage.job.plan.block));
-        for entry in lines.map(parse::<Entry>) {
+        for entry in lines.map(line::parse::<Entry>) {
             match entry.map(|entry| self.verify(&entry, stage, &pool).map(|()| entry)) {
                 Some(Ok(entry)) => whole.push(entry),
                 Some(Err(error)) if error.kind() == ErrorKind::Cancelled => return Err(error),
@@ -217,7 +207,8 @@ impl Checkpoint {
     fn rewrite(&self, entries: &[Entry]) -> Result<()> {
         let heading =
             Heading { version: VERSION, job: self.identities[VERSION as usize - 1].clone() };
-        let text: String = [line(&heading)].into_iter().chain(entries.iter().map(line)).collect();
+        let text: String =
+            [line::of(&heading)].into_iter().chain(entries.iter().map(line::of)).collect();
         self.list.write_at(text.as_bytes(), 0)?;
         self.list.set_len(text.len() as u64)?;
         self.list_len.store(text.len() as u64, Relaxed);
@@ -228,7 +219,7 @@ impl Checkpoint {
     }
 
     fn record(&self, span: Span, runs: Vec<StoredRun>) -> Result<()> {
-        let text = line(&Entry {
+        let text = line::of(&Entry {
             span,
             runs: SavedRuns::Current { runs },
             end: self.runs.end.load(Relaxed),
