@@ -64,6 +64,7 @@ impl Description {
         let Settled { mut layout, array, dtype, table, copybook } =
             settle(schema, &stated, sources, terms.longest)?;
         layout.decimal_comma = schema.decimal_comma;
+        layout.keeps_misshapen_rows = stated.invalid_is_missing;
         let known_measure = known_measure(&layout, &stated);
         layout.measure = match known_measure {
             Some(measure) => measure,

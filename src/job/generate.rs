@@ -157,7 +157,7 @@ fn encode(key: u64, bits: u32, field: &Field, record: &mut [u8]) {
         }
         Kind::Packed { .. } => mainframe::write_packed(record, Decimal::from(centred), true),
         Kind::Zoned { sign, .. } => {
-            mainframe::write_zoned(record, Decimal::from(centred), true, sign, false)
+            mainframe::write_zoned(record, Decimal::from(centred), true, sign, false, None)
         }
         Kind::Num | Kind::Text(_) => {
             let text = if field.kind == Kind::Num {

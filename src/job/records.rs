@@ -11,7 +11,6 @@ use crate::Format;
 use crate::describe::Description;
 use crate::error::{Error, Result};
 use crate::options::{FIELD, KEY, NUMBER, PER, SELECT, Verb};
-use crate::record::spec::split_list;
 use crate::record::{Endian, Field, Key, Kind, Layout};
 use crate::transform::{Combine, Held, Sum, Top, Unique};
 use crate::write::{self, Form, Request};
@@ -47,7 +46,8 @@ pub fn recipe(
     };
 
     let keys: Vec<Field> = key.parts.iter().map(|part| part.field.clone()).collect();
-    let summed = resolve_all(layout, &sort.sums)?;
+    let summed: Vec<Field> =
+        resolve_all(layout, &sort.sums)?.iter().map(|field| layout.as_number(field)).collect();
     let shown: Vec<Field> =
         form.fields().iter().filter(|it| Some(*it) != number.as_ref()).cloned().collect();
     let mut checked = checked_fields(layout, &[&keys[..], &summed].concat(), &form, &shown);
@@ -91,13 +91,13 @@ pub fn selected(
     layout: &Layout,
     number: Option<&Field>,
 ) -> Result<Option<Vec<Field>>> {
-    let resolve = |spec: &str| match number.filter(|it| it.name.eq_ignore_ascii_case(spec.trim())) {
+    let resolve = |spec: &str| match number.filter(|it| it.name.eq_ignore_ascii_case(spec)) {
         Some(number) => Ok(vec![number.clone()]),
-        None => layout.resolve(spec.trim()),
+        None => layout.resolve(spec),
     };
     let fields = lists
         .iter()
-        .flat_map(|list| split_list(list))
+        .flat_map(|list| layout.split_fields(list))
         .map(resolve)
         .collect::<Result<Vec<_>>>()?
         .concat();

@@ -12,7 +12,6 @@ use crate::engine::{Demand, InputSize, Plan};
 use crate::error::{Error, Result};
 use crate::options::{INVALID, MEMORY, RAW_TEXT, REJECTS, Verb};
 use crate::read::{Chunk, Inputs, Stream};
-use crate::record::spec::split_list;
 use crate::record::{Field, Layout, MAX_RECORD};
 use crate::size::Size;
 use crate::storage::Input;
@@ -75,8 +74,8 @@ pub struct FieldUse {
 
 /// The fields that the comma-separated `lists` name.
 pub fn resolve_all(layout: &Layout, lists: &[String]) -> Result<Vec<Field>> {
-    let specs = lists.iter().flat_map(|list| split_list(list));
-    Ok(specs.map(|spec| layout.resolve(spec.trim())).collect::<Result<Vec<_>>>()?.concat())
+    let specs = lists.iter().flat_map(|list| layout.split_fields(list));
+    Ok(specs.map(|spec| layout.resolve(spec)).collect::<Result<Vec<_>>>()?.concat())
 }
 
 impl Context<'_> {

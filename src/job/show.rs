@@ -10,7 +10,7 @@ use crate::Format;
 use crate::describe::MeasureGuess;
 use crate::error::{Error, Result};
 use crate::options::Verb;
-use crate::record::Field;
+use crate::record::{Field, Key};
 use crate::storage::{self, Input, Output, WriteOptions};
 use crate::write::{Parts, write_table};
 
@@ -71,38 +71,42 @@ impl Sort {
             .filter(|part| !description.layout.fields.contains(&part.field));
         fields.extend(unnamed.map(|part| part.field.clone()));
 
-        let row = |field: &Field| {
-            let key = description
-                .key
-                .parts
-                .iter()
-                .enumerate()
-                .find(|(_, part)| part.field.name == field.name);
-            let key = key.map_or(String::new(), |(at, part)| {
-                format!("{}{}", at + 1, if part.descending { " desc" } else { "" })
-            });
-            let kind =
-                format!("{}{}", field.type_name(), if field.is_group { " (group)" } else { "" });
-            [
-                field.name.clone(),
-                field.offset.to_string(),
-                field.len.to_string(),
-                format!("{}-{}", field.offset + 1, field.end()),
-                kind,
-                key,
-            ]
-        };
-        let heading = ["field", "offset", "length", "columns", "type", "key"].map(String::from);
-        let rows: Vec<_> = [heading].into_iter().chain(fields.iter().map(row)).collect();
-
         let target = output.into().resolve()?;
         refuse_losing(&inputs, &target)?;
         let mut out = target.open(WriteOptions { sync: false, buffer_size: 0 }, &context.gate)?;
         let mut text =
             format!("{}\n\n", crate::error::printable(&description.summary())).into_bytes();
-        let written = write_table(&rows, [false, true, true, false, false, false], &mut text)
+        let written = write_fields(&fields, &description.key, &mut text)
             .and_then(|()| std::io::Write::write_all(&mut out, &text));
         written.map_err(|cause| Error::io("write", cause))?;
         storage::publish(out.finish()?.as_mut_slice(), &[], &context.gate)
     }
+}
+
+/// Writes a table that says where each of `fields` lies, its type, and its place in `key`.
+fn write_fields(fields: &[Field], key: &Key, out: &mut Vec<u8>) -> std::io::Result<()> {
+    let kind = |field: &Field| {
+        format!("{}{}", field.type_name(), if field.is_group { " (group)" } else { "" })
+    };
+    let rank = |field: &Field| {
+        let mut parts = (1..).zip(&key.parts);
+        let found = parts.find(|(_, part)| part.field.name == field.name);
+        found.map_or(String::new(), |(rank, part)| {
+            format!("{rank}{}", if part.descending { " desc" } else { "" })
+        })
+    };
+    if key.layout.dialect().is_some() {
+        let heading = ["field", "column", "type", "key"].map(String::from);
+        let row =
+            |it: &Field| [it.name.clone(), format!("col{}", it.offset + 1), kind(it), rank(it)];
+        let rows: Vec<_> = [heading].into_iter().chain(fields.iter().map(row)).collect();
+        return write_table(&rows, [false; 4], out);
+    }
+    let heading = ["field", "offset", "length", "columns", "type", "key"].map(String::from);
+    let row = |it: &Field| {
+        let columns = format!("{}-{}", it.offset + 1, it.end());
+        [it.name.clone(), it.offset.to_string(), it.len.to_string(), columns, kind(it), rank(it)]
+    };
+    let rows: Vec<_> = [heading].into_iter().chain(fields.iter().map(row)).collect();
+    write_table(&rows, [false, true, true, false, false, false], out)
 }

@@ -1,7 +1,7 @@
 //! The values of one field for many records, decoded.
 
 use super::time::TimeUnit;
-use super::{Decimal, Value};
+use super::{Decimal, Value, keep};
 
 /// One field of many records. A row that is missing holds a zero or an empty string.
 #[derive(Clone, Debug, Default)]
@@ -83,7 +83,7 @@ impl Strings {
         &self.bytes[self.start(row)..self.ends[row] as usize]
     }
 
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
         (0..self.ends.len()).map(|row| self.get(row))
     }
 }
@@ -99,6 +99,24 @@ impl Column {
             Values::Bool(values) => values.len(),
             Values::Text(strings) | Values::Bytes(strings) => strings.ends.len(),
         }
+    }
+
+    /// Keeps only the rows `kept`, which ascend.
+    pub fn keep(&mut self, kept: &[u32]) {
+        match &mut self.values {
+            Values::Scaled { digits: values, .. } | Values::Instant { ticks: values, .. } => {
+                keep(values, kept)
+            }
+            Values::Decimal(values) => keep(values, kept),
+            Values::Float { values, .. } => keep(values, kept),
+            Values::Bool(values) => keep(values, kept),
+            Values::Text(strings) | Values::Bytes(strings) => {
+                let all = std::mem::take(strings);
+                kept.iter().for_each(|row| strings.push(all.get(*row as usize)));
+            }
+        }
+        keep(&mut self.missing, kept);
+        self.invalid.retain_mut(|row| kept.binary_search(row).map(|at| *row = at as u32).is_ok());
     }
 
     #[inline]

@@ -198,7 +198,28 @@ impl Field {
     }
 
     pub fn overlaps(&self, other: &Self) -> bool {
-        self.offset < other.end() && other.offset < self.end()
+        match self.position {
+            Position::Cell => self.offset == other.offset,
+            _ => self.offset < other.end() && other.offset < self.end(),
+        }
+    }
+
+    /// Whether it is a delimited column that has been given no kind.
+    pub fn is_untyped_column(&self) -> bool {
+        self.position == Position::Cell && self.kind == Kind::TEXT
+    }
+
+    /// This field as it is read beside `other`: a column with no kind takes one that compares with it.
+    pub fn read_beside(&self, other: &Self) -> Self {
+        let kind = match other.kind {
+            _ if !self.is_untyped_column() => self.kind,
+            Kind::Text(_) | Kind::Bytes => Kind::TEXT,
+            Kind::Float(_) | Kind::IbmFloat | Kind::Real if !other.is_single() => Kind::Real,
+            Kind::Date | Kind::Time { unit: TimeUnit::DAYS, is_instant: true, .. } => Kind::Date,
+            Kind::Timestamp | Kind::Time { is_instant: true, .. } => Kind::Timestamp,
+            _ => Kind::Num,
+        };
+        Self { kind, ..self.clone() }
     }
 
     /// Whether it is a float that prints with no more digits than 32 bits hold.

@@ -2,7 +2,9 @@
 
 use super::{Field, Kind, Layout, MAX_RECORD, Position, Value, date, number};
 use crate::error::{Error, quoted};
-use crate::options::{DECIMAL_COMMA, DELIMITER, ENCODING, HEADER, INVALID, OCCURS, SHOW_FIELDS};
+use crate::options::{
+    DECIMAL_COMMA, DELIMITER, ENCODING, HEADER, INVALID, OCCURS, REJECTS, SHOW_FIELDS,
+};
 
 /// The most bytes of a field that a message shows.
 const SHOWN: usize = 40;
@@ -45,7 +47,7 @@ impl Layout {
             if columns == 1 { "is 1 column".into() } else { format!("are {columns} columns") };
         Error::data(format!("the row has {cells} cells, but there {are}")).remedy(format!(
             "put quotes around text that holds the delimiter, or check {DELIMITER}, \
-             or give {HEADER} if a title is above the names"
+             or give {HEADER} if a title is above the names, or {REJECTS} to set such rows aside"
         ))
     }
 

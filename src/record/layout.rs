@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::encoding::utf16_units;
 use super::{
-    Condition, Dialect, Encoding, Endian, Field, Framing, Invalid, Kind, MAX_RECORD, Position,
-    TextForm,
+    Condition, Dialect, Encoding, Endian, Field, Framing, Invalid, Kind, LineEnds, MAX_RECORD,
+    Position, TextForm,
 };
 
 #[derive(Debug)]
@@ -21,6 +21,8 @@ pub struct Layout {
     /// The places in `fields` of those that the user defined.
     pub(super) defined: Vec<usize>,
     pub decimal_comma: bool,
+    /// Whether a delimited row with too many cells stays in the job, with all its fields missing.
+    pub keeps_misshapen_rows: bool,
     pub measure: Measure,
 }
 
@@ -43,6 +45,7 @@ impl Layout {
             names_below: Vec::new(),
             defined: Vec::new(),
             decimal_comma: false,
+            keeps_misshapen_rows: false,
             measure: Measure::Bytes,
         }
     }
@@ -104,13 +107,21 @@ impl Layout {
 
     /// Whether some records may not have `field` at all.
     pub fn can_lack(&self, field: &Field) -> bool {
-        matches!(field.position, Position::Varying(_))
-            || self.is_prefixed() && !self.is_whole(field)
+        self.can_be_unplaced(field) || self.is_prefixed() && !self.is_whole(field)
     }
 
     /// Whether `field` can be invalid, other than as text that is not of the encoding.
     pub fn can_be_invalid(&self, field: &Field) -> bool {
-        field.kind.can_be_invalid() || matches!(field.position, Position::Varying(_))
+        field.kind.can_be_invalid() || self.can_be_unplaced(field)
+    }
+
+    /// Whether a fault elsewhere in a record can hide where `field` lies.
+    fn can_be_unplaced(&self, field: &Field) -> bool {
+        match field.position {
+            Position::Fixed => false,
+            Position::Cell => self.keeps_misshapen_rows,
+            Position::Varying(_) => true,
+        }
     }
 
     /// The encoding of text in any `form` but UTF-32.
@@ -129,13 +140,18 @@ impl Layout {
 
     /// The bytes of `field`, or `None` if the record does not have it. Text that is cut short has
     /// fewer than the field is long, and a delimited cell has its quotes. It fails if the count of
-    /// a table that decides the field's place is invalid.
+    /// a table that decides the field's place is invalid, or a row has too many cells.
     #[inline]
     pub fn locate<'a>(&self, record: &'a [u8], field: &Field) -> Result<Option<&'a [u8]>, Invalid> {
         let body = self.body(record);
         let span = match &field.position {
             Position::Fixed => Some(field.offset..field.end()),
-            Position::Cell => return Ok(self.dialect().map(|it| it.cell(body, field.offset))),
+            Position::Cell => {
+                let is_misshapen =
+                    |dialect: &Dialect| self.keeps_misshapen_rows && dialect.has_extra_cells(body);
+                let dialect = self.dialect().filter(|it| !is_misshapen(it)).ok_or(Invalid)?;
+                return Ok(Some(dialect.cell(body, field.offset)));
+            }
             Position::Varying(varying) => varying.span(self, record, field)?,
         };
         Ok(span.and_then(|span| self.span_of(body, span, field)))
@@ -173,19 +189,43 @@ impl Layout {
         self.locate(record, field).ok().flatten().unwrap_or_default()
     }
 
-    /// Puts `cell`, which is as wide as `field`, into `record`. A short line grows as it must.
-    pub fn replace_cell(&self, record: &mut Vec<u8>, field: &Field, cell: &[u8]) {
-        let Framing::Lines(ends) = self.framing else {
-            return record[field.offset..field.end()].copy_from_slice(cell);
-        };
-        let ending = record.split_off(ends.body(record).len());
-        let lacking = field.end().saturating_sub(self.columns(record, record));
-        self.encoding.pad(record, record.len() + lacking * self.encoding.unit());
-        record.splice(self.place_in_line(record, field), cell.iter().copied());
-        if lacking > 0 {
-            record.truncate(self.encoding.trim(record).len());
+    /// Puts `cell` into `record`. It is as wide as `field`, unless that is a delimited cell. A short
+    /// line or row grows as it must. `None` if the record has no place for the field.
+    pub fn replace_cell(&self, record: &mut Vec<u8>, field: &Field, cell: &[u8]) -> Option<()> {
+        let old = self.locate(record, field).ok()??;
+        match (self.framing, self.dialect(), &field.position) {
+            (_, Some(dialect), _) => dialect.replace_cell(record, field.offset, cell),
+            (Framing::Lines(ends), _, Position::Varying(varying)) => {
+                let columns = varying.span(self, record, field).ok()??;
+                self.replace_columns(ends, record, columns, cell);
+            }
+            (Framing::Lines(ends), ..) => {
+                self.replace_columns(ends, record, field.offset..field.end(), cell)
+            }
+            _ => {
+                let start = old.as_ptr().addr() - record.as_ptr().addr();
+                record[start..][..field.len].copy_from_slice(cell);
+            }
         }
-        record.extend(ending);
+        Some(())
+    }
+
+    fn replace_columns(
+        &self,
+        ends: LineEnds,
+        line: &mut Vec<u8>,
+        columns: Range<usize>,
+        cell: &[u8],
+    ) {
+        let ending = line.split_off(ends.body(line).len());
+        let lacking = columns.end.saturating_sub(self.columns(line, line));
+        self.encoding.pad(line, line.len() + lacking * self.encoding.unit());
+        let place = self.place_of_columns(line, columns.start, columns.len());
+        line.splice(place, cell.iter().copied());
+        if lacking > 0 {
+            line.truncate(self.encoding.trim(line).len());
+        }
+        line.extend(ending);
     }
 
     /// The bytes that `field` takes in a line.

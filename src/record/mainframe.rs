@@ -166,21 +166,10 @@ pub fn write_unsigned_packed(bytes: &mut [u8], value: Decimal) {
     }
 }
 
-/// Overwrites a zoned field where no negative value has shown the file's convention.
-pub fn write_zoned(
-    bytes: &mut [u8],
-    value: Decimal,
-    signed: bool,
-    place: SignPlace,
-    is_ebcdic: bool,
-) {
-    write_zoned_as(bytes, value, signed, place, is_ebcdic, None);
-}
-
 /// Overwrites a zoned field with a value that fits it, in the form of the bytes that it held. A
 /// field that held no number is written in EBCDIC if `is_ebcdic`. A negative value in ASCII follows
 /// `convention`, because the positive number that it replaces may be plain digits in either.
-pub fn write_zoned_as(
+pub fn write_zoned(
     bytes: &mut [u8],
     value: Decimal,
     signed: bool,
@@ -285,7 +274,7 @@ mod tests {
         let place = SignPlace::default();
         for (negative, expected) in [(b"03}", b"02}"), (b" 3J", b"02}"), (b"03p", b"02p")] {
             let (mut bytes, convention) = (*b"010", SignConvention::of_negative(negative, place));
-            write_zoned_as(&mut bytes, (-20).into(), true, place, false, convention);
+            write_zoned(&mut bytes, (-20).into(), true, place, false, convention);
             assert_eq!(&bytes, expected);
         }
         assert_eq!(SignConvention::of_negative(b"03A", place), None);
@@ -313,7 +302,7 @@ mod tests {
         ];
         for (old, value, place, expected) in cases {
             let mut bytes = old.to_vec();
-            write_zoned(&mut bytes, value.into(), true, place, false);
+            write_zoned(&mut bytes, value.into(), true, place, false, None);
             assert_eq!(bytes, expected);
             assert_eq!(text(read_zoned(&bytes, 0, place)), value.to_string());
         }

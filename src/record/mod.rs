@@ -24,7 +24,6 @@ mod rows;
 pub mod samples;
 pub mod scalar;
 pub mod spec;
-mod split;
 pub mod time;
 pub mod value;
 
@@ -32,7 +31,7 @@ pub use column::{Column, Strings, Values};
 pub use condition::{Condition, Constant};
 pub use decimal::{Decimal, Invalid};
 pub use delimited::Dialect;
-pub use encoding::{Encoding, Transcoder};
+pub use encoding::Encoding;
 pub use field::{
     Endian, Field, Kind, MAX_DIGITS, MAX_FIELDS, MAX_RECORD, Position, SignPlace, TextForm,
 };
@@ -41,6 +40,6 @@ pub use key::{Key, KeyEncoder, Part, WordAt};
 pub use layout::{Layout, Measure};
 pub use prefixed::Prefix;
 pub use records::{RecordList, Records};
-pub use rows::{Cells, Rows};
+pub use rows::{Cells, Rows, keep};
 pub use scalar::Scalar;
 pub use value::Value;

@@ -135,12 +135,12 @@ impl Mantissa {
     }
 }
 
-/// `value` in `width` characters, dressed like `model`: its side, leading zeros, separators and
-/// kind of sign. Where those leave no room the plainest form is tried.
+/// `value` dressed like `model`: with its leading zeros, separators, `$` and kind of sign. In a
+/// field of some `width` it goes to the model's side, and the plainest form is tried if it is too long.
 pub fn write_number(
     value: Decimal,
     model: &[u8],
-    width: usize,
+    width: Option<usize>,
     decimal_comma: bool,
 ) -> Option<String> {
     let (point, separator) = marks(decimal_comma);
@@ -148,36 +148,16 @@ pub fn write_number(
         .to_string()
         .replace('.', &char::from(point).to_string());
     let trimmed = model.trim_ascii();
-    let model_digits =
-        trimmed.iter().position(u8::is_ascii_digit).map_or(&[][..], |at| &trimmed[at..]);
-    let is_zero_padded = matches!(model_digits, [b'0', b'0'..=b'9', ..]);
+    let dressed = dressed_like(trimmed, &plain, value.is_below_zero(), separator);
+    let Some(width) = width else { return Some(dressed) };
 
-    let mut dressed = plain.clone();
-    if trimmed.contains(&separator) {
-        let whole = plain.bytes().take_while(u8::is_ascii_digit).count();
-        (1..whole)
-            .rev()
-            .filter(|at| (whole - at).is_multiple_of(3))
-            .for_each(|at| dressed.insert(at, separator.into()));
-    }
-    let negative = value.is_below_zero();
-    let (before, after) = match (trimmed, negative) {
-        ([b'(', ..], true) => ("(", ")"),
-        ([.., b'+' | b'-'], true) => ("", "-"),
-        ([.., b'+'], false) => ("", "+"),
-        ([b'+', ..], false) => ("+", ""),
-        (_, true) => ("-", ""),
-        (_, false) => ("", ""),
-    };
-    let zeros =
-        if is_zero_padded { trimmed.len().saturating_sub(before.len() + after.len()) } else { 0 };
-    let minus = if negative { "-" } else { "" };
+    let minus = if value.is_below_zero() { "-" } else { "" };
     let short = plain
         .strip_prefix('0')
         .filter(|rest| rest.as_bytes().first() == Some(&point))
         .unwrap_or(&plain);
     let forms = [
-        format!("{before}{dressed:0>zeros$}{after}"),
+        dressed,
         format!("{minus}{plain}"),
         format!("{minus}{short}"),
         format!("{minus}{}E{}", value.digits, -value.scale),
@@ -188,6 +168,40 @@ pub fn write_number(
     let is_left_aligned =
         !trimmed.is_empty() && !model[0].is_ascii_whitespace() && trimmed.len() < width;
     Some(if is_left_aligned { text + &blanks } else { blanks + &text })
+}
+
+/// The unsigned number `plain` with its sign, and all else that `model` has around its own digits.
+fn dressed_like(model: &[u8], plain: &str, negative: bool, separator: u8) -> String {
+    let (front, digits) =
+        model.split_at(model.iter().take_while(|it| !it.is_ascii_digit()).count());
+    let mut grouped = plain.to_owned();
+    if model.contains(&separator) {
+        let whole = plain.bytes().take_while(u8::is_ascii_digit).count();
+        (1..whole)
+            .rev()
+            .filter(|at| (whole - at).is_multiple_of(3))
+            .for_each(|at| grouped.insert(at, separator.into()));
+    }
+    let (sign_before, sign_after) = match (model, negative) {
+        ([b'(', ..], true) => ("(", ")"),
+        ([.., b'+' | b'-'], true) => ("", "-"),
+        ([.., b'R' | b'r'], true) => ("", "CR"),
+        ([.., b'B' | b'b'], true) => ("", "DB"),
+        ([.., b'+'], false) => ("", "+"),
+        ([b'+', ..], false) => ("+", ""),
+        (_, true) => ("-", ""),
+        (_, false) => ("", ""),
+    };
+    let (before, after) = match digits {
+        _ if front.contains(&b'$') => (format!("{sign_before}$"), sign_after.into()),
+        [.., b' ', b'$'] => (sign_before.into(), format!("{sign_after} $")),
+        [.., b'$'] => (sign_before.into(), format!("{sign_after}$")),
+        _ => (sign_before.to_owned(), sign_after.to_owned()),
+    };
+    let is_zero_padded = matches!(digits, [b'0', b'0'..=b'9', ..]);
+    let zeros =
+        if is_zero_padded { model.len().saturating_sub(before.len() + after.len()) } else { 0 };
+    format!("{before}{grouped:0>zeros$}{after}")
 }
 
 #[cfg(test)]
@@ -255,15 +269,17 @@ mod tests {
             ("    (1.00)", " (1234.50)"),
             ("     1.00+", "  1234.50-"),
             ("1,000.00", "-1234.50"),
+            ("    $1.00CR", " $1234.50CR"),
+            ("      1.0 $", " -1234.50 $"),
         ] {
             assert_eq!(
-                write_number(value, model.as_bytes(), model.len(), false).unwrap(),
+                write_number(value, model.as_bytes(), Some(model.len()), false).unwrap(),
                 expected
             );
         }
-        assert_eq!(write_number(value, b"1.00", 7, false), None);
+        assert_eq!(write_number(value, b"1.00", Some(7), false), None);
         assert_eq!(
-            write_number(Decimal { scale: 20, ..value }, b"1E-9", 11, false).unwrap(),
+            write_number(Decimal { scale: 20, ..value }, b"1E-9", Some(11), false).unwrap(),
             "-123450E-20"
         );
     }
@@ -297,9 +313,9 @@ mod tests {
         }
 
         #[test]
-        fn what_is_written_reads_back(model in "[-+(]?[0-9,. ]{0,9}[-+)]?", digits: i64, scale in -3..6, comma: bool) {
+        fn what_is_written_reads_back(model in "[-+(]?[$]?[0-9,. ]{0,9}(|[-+)$]|CR)", digits: i64, scale in -3..6, comma: bool) {
             let value = Decimal { scale, ..i128::from(digits).into() };
-            let text = write_number(value, model.as_bytes(), 40, comma).unwrap();
+            let text = write_number(value, model.as_bytes(), Some(40), comma).unwrap();
             prop_assert_eq!(read_number(text.as_bytes(), comma), Ok(Some(value)), "{}", text);
         }
     }

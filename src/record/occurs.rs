@@ -80,15 +80,10 @@ impl std::fmt::Debug for Varying {
 }
 
 impl Varying {
-    /// Where `field` starts in `record`, or `None` if it is an element past its table's count.
-    #[inline]
-    pub fn offset(
-        &self,
-        layout: &Layout,
-        record: &[u8],
-        field: &Field,
-    ) -> Result<Option<usize>, Invalid> {
-        Ok(self.span(layout, record, field)?.map(|span| span.start))
+    /// Whether `field` holds the length of a table.
+    pub fn is_counted_by(&self, field: &Field) -> bool {
+        let mut counts = self.tables.iter().map(|table| &table.count);
+        counts.any(|count| count.offset < field.end() && field.offset < count.offset + count.len)
     }
 
     /// The bytes or columns that `field` takes in `record`, or `None` if it is an element past its

@@ -2,8 +2,11 @@
 
 use std::borrow::Cow;
 
-use super::split::Split;
-use super::{Column, Dialect, Field, Framing, Invalid, Kind, Layout, Position, decode};
+use super::delimited::Split;
+use super::{Column, Dialect, Encoding, Field, Framing, Invalid, Kind, Layout, Position, decode};
+
+/// The most columns that a batch remembers. Few filters read more fields than this.
+const MOST_REMEMBERED: usize = 8;
 
 /// About a thousand records as they were read, with their line ends or length prefixes.
 pub struct Rows<'a> {
@@ -14,10 +17,15 @@ pub struct Rows<'a> {
     /// Whether each line has characters of several units, which move its later columns. It is
     /// empty if none has.
     is_wide: Vec<bool>,
-    /// Where the cells of delimited rows lie.
+    /// Whether every record is ASCII, once that has been looked at.
+    is_ascii: Option<bool>,
+    /// Where the cells of delimited rows lie, and how many of each row are in use.
     split: Split,
+    cells_in_use: usize,
     /// The text of the cells last asked for that had a quote inside, and their rows.
     unescaped: Vec<(usize, Vec<u8>)>,
+    /// The numbers and dates that a filter has decoded, so that no later step does it again.
+    remembered: Vec<(Field, Column)>,
     /// Where `check` decodes the values that nobody asked for.
     spare: Column,
 }
@@ -26,7 +34,8 @@ pub struct Rows<'a> {
 pub struct Cells<'a> {
     /// `None` where the record does not have the field.
     pub bytes: Vec<Option<&'a [u8]>>,
-    /// The rows in which the field cannot be found, as a table's count is invalid.
+    /// The rows in which the field cannot be found, as a table's count is invalid or a delimited
+    /// row has too many cells.
     pub unplaced: Vec<u32>,
 }
 
@@ -35,8 +44,25 @@ impl<'a> Rows<'a> {
     pub const BATCH: usize = 1024;
 
     pub fn new(layout: &'a Layout) -> Self {
-        let (records, bodies, is_wide, split, unescaped, spare) = Default::default();
-        Self { layout, records, bodies, is_wide, split, unescaped, spare }
+        let (records, bodies, is_wide, is_ascii, split, unescaped, remembered, spare) =
+            Default::default();
+        Self {
+            layout,
+            records,
+            bodies,
+            is_wide,
+            is_ascii,
+            split,
+            cells_in_use: layout.dialect().map_or(0, |dialect| dialect.columns as usize),
+            unescaped,
+            remembered,
+            spare,
+        }
+    }
+
+    /// Says that only `fields` will be asked for, so that delimited rows are split no further.
+    pub fn use_only(&mut self, fields: &[Field]) {
+        self.cells_in_use = fields.iter().map(|field| field.offset + 1).max().unwrap_or(1);
     }
 
     /// Starts on another batch.
@@ -49,6 +75,8 @@ impl<'a> Rows<'a> {
             self.bodies.extend(self.records.iter().map(|record| layout.body(record)));
         }
         self.split.clear();
+        self.remembered.clear();
+        self.is_ascii = None;
         self.is_wide.clear();
         let is_wide = |body: &&[u8]| layout.has_wide_chars(body, body.len());
         if layout.counts_chars() && self.bodies.iter().any(is_wide) {
@@ -67,6 +95,7 @@ impl<'a> Rows<'a> {
             keep(&mut self.bodies, kept);
             keep(&mut self.is_wide, kept);
             keep(&mut self.split.rows, kept);
+            self.remembered.iter_mut().for_each(|(_, column)| column.keep(kept));
         }
     }
 
@@ -79,31 +108,35 @@ impl<'a> Rows<'a> {
     pub fn cells_of(&mut self, field: &Field, rows: impl Iterator<Item = usize>) -> Cells<'_> {
         let (layout, mut unplaced) = (self.layout, Vec::new());
         if let (Position::Cell, Some(dialect)) = (&field.position, layout.dialect()) {
-            return Cells { bytes: self.delimited_cells(dialect, field.offset, rows), unplaced };
+            return self.delimited_cells(dialect, field.offset, rows);
         }
+        let (records, bodies) = (&self.records[..], &self.bodies[..]);
+        let unit = if layout.is_lines() { layout.encoding.unit() } else { 1 };
+        let (start, end) = (field.offset * unit, field.end() * unit);
+        let in_line = |body: &'a [u8]| match body.get(start..end) {
+            Some(cell) => cell,
+            None => &body[start.min(body.len())..],
+        };
         let bytes = match (&field.position, layout.framing) {
             (Position::Fixed, Framing::Fixed(_)) => {
-                let place = field.offset..field.end();
-                rows.map(|row| Some(&self.records[row][place.clone()])).collect()
+                rows.map(|row| Some(&records[row][start..end])).collect()
             }
-            (Position::Fixed, Framing::Lines(_)) => {
-                let unit = layout.encoding.unit();
-                let (start, end) = (field.offset * unit, field.end() * unit);
-                rows.map(|row| match self.bodies[row] {
-                    body if self.is_wide.get(row) == Some(&true) => {
-                        Some(&body[layout.place_in_line(body, field)])
-                    }
-                    body => Some(&body[start.min(body.len())..end.min(body.len())]),
+            (Position::Fixed, Framing::Lines(_)) if self.is_wide.is_empty() => {
+                rows.map(|row| Some(in_line(bodies[row]))).collect()
+            }
+            (Position::Fixed, Framing::Lines(_)) => rows
+                .map(|row| match self.is_wide[row] {
+                    true => Some(&bodies[row][layout.place_in_line(bodies[row], field)]),
+                    false => Some(in_line(bodies[row])),
                 })
-                .collect()
-            }
-            (Position::Fixed, _) => rows
-                .map(|row| layout.span_of(self.bodies[row], field.offset..field.end(), field))
                 .collect(),
+            (Position::Fixed, _) => {
+                rows.map(|row| layout.span_of(bodies[row], start..end, field)).collect()
+            }
             _ => (0..)
                 .zip(rows)
                 .map(|(at, row)| {
-                    layout.locate(self.records[row], field).unwrap_or_else(|Invalid| {
+                    layout.locate(records[row], field).unwrap_or_else(|Invalid| {
                         unplaced.push(at);
                         None
                     })
@@ -113,49 +146,94 @@ impl<'a> Rows<'a> {
         Cells { bytes, unplaced }
     }
 
+    /// Makes sure that delimited rows are split as far as the cell `number`.
+    fn split_through(&mut self, dialect: Dialect, number: usize) {
+        if number >= self.split.reach {
+            self.cells_in_use = self.cells_in_use.max(number + 1);
+            self.split.fill(dialect, &self.bodies, self.cells_in_use);
+        }
+    }
+
     /// The text of the cell `number` in some `rows`.
     fn delimited_cells(
         &mut self,
         dialect: Dialect,
         number: usize,
         rows: impl Iterator<Item = usize>,
-    ) -> Vec<Option<&[u8]>> {
-        self.split.reach(number, dialect, &self.bodies);
+    ) -> Cells<'_> {
+        self.split_through(dialect, number);
         self.unescaped.clear();
-        let unit = self.layout.encoding.unit();
-        let text = |(at, row): (usize, usize)| match dialect
-            .unquote(&self.bodies[row][self.split.place(row, number, unit)])
-        {
-            Cow::Borrowed(text) => Some(text),
-            Cow::Owned(text) => {
-                self.unescaped.push((at, text));
-                None
+        let (layout, split, mut unplaced) = (self.layout, &self.split, Vec::new());
+        let unit = layout.encoding.unit();
+        let text = |(at, row): (usize, usize)| {
+            let body = self.bodies[row];
+            if layout.keeps_misshapen_rows && split.has_extra_cells(dialect, row, body) {
+                unplaced.push(at as u32);
+                return None;
+            }
+            match dialect.unquote(&body[split.place(row, number, unit)]) {
+                Cow::Borrowed(text) => Some(text),
+                Cow::Owned(text) => {
+                    self.unescaped.push((at, text));
+                    None
+                }
             }
         };
-        let mut cells: Vec<_> = rows.enumerate().map(text).collect();
-        self.unescaped.iter().for_each(|(at, text)| cells[*at] = Some(text));
-        cells
+        let mut bytes: Vec<_> = rows.enumerate().map(text).collect();
+        self.unescaped.iter().for_each(|(at, text)| bytes[*at] = Some(text));
+        Cells { bytes, unplaced }
     }
 
-    /// Lists the delimited rows that have more cells than there are columns, in place of what
-    /// `misshapen` held. [`Layout::misshapen`] makes the error for one.
-    pub fn check_shape(&self, misshapen: &mut Vec<u32>) {
-        misshapen.clear();
-        if let Some(dialect) = self.layout.dialect() {
-            let rows = (0..).zip(&self.bodies).filter(|(_, body)| dialect.has_extra_cells(body));
-            misshapen.extend(rows.map(|(row, _)| row));
-        }
+    /// The delimited rows that have more cells than there are columns. [`Layout::misshapen`] makes
+    /// the error for one.
+    pub fn misshapen(&mut self) -> Vec<u32> {
+        let Some(dialect) = self.layout.dialect() else { return Vec::new() };
+        self.split_through(dialect, 0);
+        let rows = self.bodies.iter().enumerate();
+        let rows = rows.filter(|(row, body)| self.split.has_extra_cells(dialect, *row, body));
+        rows.map(|(row, _)| row as u32).collect()
+    }
+
+    fn remembered(&self, field: &Field) -> Option<&Column> {
+        self.remembered.iter().find(|(known, _)| known == field).map(|(_, column)| column)
     }
 
     /// Decodes `field` of every row into `column`, whose memory is reused.
     pub fn decode(&mut self, field: &Field, column: &mut Column) {
         let layout = self.layout;
-        decode::column(layout, field, &self.cells(field), column);
+        match self.remembered(field) {
+            Some(known) => column.clone_from(known),
+            None => decode::column(layout, field, &self.cells(field), column),
+        }
+    }
+
+    /// The values of `field` in the rows `kept`, which ascend. If those are all the rows, numbers
+    /// and dates are remembered for the rest of the batch.
+    pub fn decode_some(&mut self, field: &Field, kept: &[u32]) -> Column {
+        if let Some(mut column) = self.remembered(field).cloned() {
+            column.keep(kept);
+            return column;
+        }
+        let (layout, mut column) = (self.layout, Column::default());
+        let cells = self.cells_of(field, kept.iter().map(|row| *row as usize));
+        decode::column(layout, field, &cells, &mut column);
+        let has_room = self.remembered.len() < MOST_REMEMBERED;
+        if kept.len() == self.records.len() && field.kind.can_be_invalid() && has_room {
+            self.remembered.push((field.clone(), column.clone()));
+        }
+        column
     }
 
     /// Lists the rows whose `field` is invalid, in place of what `invalid` held.
     pub fn check(&mut self, field: &Field, invalid: &mut Vec<u32>) {
-        let (layout, mut spare) = (self.layout, std::mem::take(&mut self.spare));
+        let layout = self.layout;
+        if let Some(known) = self.remembered(field) {
+            return invalid.clone_from(&known.invalid);
+        }
+        if !layout.can_be_invalid(field) && self.is_ascii_text(field) {
+            return invalid.clear();
+        }
+        let mut spare = std::mem::take(&mut self.spare);
         let cells = self.cells(field);
         let is_surely_valid = match field.kind {
             Kind::Text(form) => decode::is_surely_text(layout.encoding_of(form), form, &cells),
@@ -169,11 +247,17 @@ impl<'a> Rows<'a> {
         }
         self.spare = spare;
     }
+
+    /// Whether `field` is UTF-8 text in a batch that is all ASCII. One look serves all such fields.
+    fn is_ascii_text(&mut self, field: &Field) -> bool {
+        (field.kind, self.layout.encoding) == (Kind::TEXT, Encoding::Utf8)
+            && *self.is_ascii.get_or_insert_with(|| self.records.iter().all(|it| it.is_ascii()))
+    }
 }
 
 /// Keeps the items `kept`, which ascend, of a list that is in use.
-fn keep<T: Copy>(items: &mut Vec<T>, kept: &[u32]) {
-    if !items.is_empty() {
+pub fn keep<T: Copy>(items: &mut Vec<T>, kept: &[u32]) {
+    if kept.len() < items.len() {
         kept.iter().enumerate().for_each(|(to, from)| items[to] = items[*from as usize]);
         items.truncate(kept.len());
     }

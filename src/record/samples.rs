@@ -58,7 +58,7 @@ fn cell(field: &Field, width: usize, encoding: Encoding, rng: &mut Rng) -> Vec<u
     match field.kind {
         Kind::Packed { .. } => mainframe::write_packed(&mut bytes, number(), true),
         Kind::Zoned { sign, .. } => {
-            mainframe::write_zoned_as(&mut bytes, number(), true, sign, encoding.is_ebcdic(), None)
+            mainframe::write_zoned(&mut bytes, number(), true, sign, encoding.is_ebcdic(), None)
         }
         kind if kind.is_printable() => {
             let text = text(field, width, rng);

@@ -67,11 +67,6 @@ impl Layout {
         })
     }
 
-    #[inline]
-    pub fn is_valid(&self, record: &[u8], field: &Field) -> bool {
-        self.value(record, field).is_ok()
-    }
-
     /// The number in a cell of any exact numeric type.
     #[inline]
     pub fn decimal(&self, cell: &[u8], field: &Field) -> Reading {

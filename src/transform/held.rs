@@ -88,9 +88,10 @@ impl Held {
     #[inline]
     pub fn start_record(&self, leading: &[u8], rest: &[u8], number: u64, list: &mut RecordList) {
         let Form::Keyed { key, has_number, .. } = self.form else { return };
-        let lengths =
-            [leading.len() + rest.len(), leading.len()].map(|len| (len as u32).to_le_bytes());
-        list.bytes.extend_from_slice(&lengths.as_flattened()[..key.start]);
+        // Copies of a constant length need no call to `memcpy`.
+        for len in [leading.len() + rest.len(), leading.len()].iter().take(key.start / LENGTH) {
+            list.bytes.extend_from_slice(&(*len as u32).to_le_bytes());
+        }
         list.bytes.extend_from_slice(leading);
         if !rest.is_empty() {
             list.bytes.extend_from_slice(rest);

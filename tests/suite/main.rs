@@ -8,6 +8,7 @@ mod delimited;
 mod export;
 #[cfg(unix)]
 mod faults;
+mod fields;
 mod formats;
 mod help;
 mod in_order;

@@ -3,11 +3,15 @@
 use std::cmp::Ordering;
 
 use super::ledger::{Receipt, Spot};
-use super::{Intake, InvalidFields, Kept, OnInvalid, Purpose, Reading, Reshaper, Treatment};
+use super::{Intake, Kept, OnInvalid, Purpose, Reading, Reshaper, Treatment};
 use crate::error::Error;
 use crate::read::{Fault, Origin};
-use crate::record::{RecordList, Records, Rows};
+use crate::record::{Field, RecordList, Records, Rows, keep};
 use crate::transform::select_through;
+
+/// An invalid record, by its place in the batch, and its invalid field. A delimited row with too
+/// many cells has none.
+type Bad<'f> = (u32, Option<&'f Field>);
 
 /// One worker's state for one chunk.
 pub struct Examiner<'j> {
@@ -64,7 +68,12 @@ impl<'j> Examiner<'j> {
         if self.treatment == Treatment::OnlyCount || self.receipt.fault.is_some() {
             return Kept::AsRead(&[]);
         }
-        if intake.filter.is_some() || !intake.checked.is_empty() || self.reshaper.is_some() {
+        let is_delimited = intake.description.layout.dialect().is_some();
+        if intake.filter.is_some()
+            || !intake.checked.is_empty()
+            || self.reshaper.is_some()
+            || is_delimited
+        {
             self.decode(&records);
         }
         self.number += count;
@@ -142,27 +151,14 @@ impl<'j> Examiner<'j> {
     fn decode(&mut self, records: &Records) {
         let (intake, layout) = (self.intake, &*self.intake.description.layout);
         let mut rows = Rows::new(layout);
+        rows.use_only(&intake.used);
         rows.fill(self.kept.iter().map(|at| records.get(*at as usize)));
         // A record's number counts those that are dropped, but not empty lines.
         let numbered = if intake.numbers_records { self.kept.clone() } else { Vec::new() };
-        // The records that have an invalid field, by their place in the batch.
-        let mut bad: InvalidFields = Vec::new();
-
-        if let Some(filter) = intake.filter.as_ref().filter(|_| self.treatment == Treatment::All) {
-            let mut invalid = Vec::new();
-            self.chosen.clear();
-            self.chosen.extend(0..self.kept.len() as u32);
-            filter.retain(&mut rows, &mut self.chosen, &mut invalid);
-            if intake.on_invalid != OnInvalid::TreatAsMissing {
-                bad.extend(
-                    invalid
-                        .iter()
-                        .map(|(row, field)| (self.kept[*row as usize], &filter.fields[*field])),
-                );
-            }
-            rows.keep(&self.chosen);
-            narrow(&mut self.kept, &self.chosen);
-        }
+        let mut bad = match self.treatment {
+            Treatment::All => self.drop_unwanted(&mut rows),
+            _ => Vec::new(),
+        };
 
         let mut invalid = Vec::new();
         self.reshaper.iter_mut().for_each(|reshaper| reshaper.decode(&mut rows, &mut invalid));
@@ -171,7 +167,7 @@ impl<'j> Examiner<'j> {
             invalid.extend(self.chosen.iter().map(|row| (*row, field)));
         }
         if self.treatment == Treatment::All {
-            bad.extend(invalid.into_iter().map(|(row, field)| (self.kept[row as usize], field)));
+            bad.extend(invalid.iter().map(|(row, field)| (self.kept[*row as usize], Some(*field))));
         }
 
         self.chosen.clear();
@@ -185,22 +181,51 @@ impl<'j> Examiner<'j> {
                 |row: u32| first + numbered.partition_point(|at| *at < kept[row as usize]) as u64;
             reshaper.hold(&rows, &self.chosen, &number_of, &mut self.held);
         }
-        narrow(&mut self.kept, &self.chosen);
+        keep(&mut self.kept, &self.chosen);
+    }
+
+    /// Takes out of `rows` and `kept` the delimited rows with too many cells, and the records that
+    /// fail the filter. Returns those that were found invalid on the way.
+    fn drop_unwanted(&mut self, rows: &mut Rows) -> Vec<Bad<'j>> {
+        let (intake, mut bad) = (self.intake, Vec::new());
+        let are_faults = intake.on_invalid != OnInvalid::TreatAsMissing;
+        self.chosen.clear();
+        self.chosen.extend(0..self.kept.len() as u32);
+        let misshapen = if are_faults { rows.misshapen() } else { Vec::new() };
+        if !misshapen.is_empty() {
+            bad.extend(misshapen.iter().map(|row| (self.kept[*row as usize], None)));
+            self.chosen.retain(|row| misshapen.binary_search(row).is_err());
+        }
+        if let Some(filter) = &intake.filter {
+            let mut invalid = Vec::new();
+            filter.retain(rows, &mut self.chosen, &mut invalid);
+            for (row, field) in invalid.into_iter().filter(|_| are_faults) {
+                bad.push((self.kept[row as usize], Some(&filter.fields[field])));
+            }
+        }
+        rows.keep(&self.chosen);
+        keep(&mut self.kept, &self.chosen);
+        bad
     }
 
     /// Fails on the first of `bad`, counts them, or takes their records out of `chosen`.
-    fn deal_with_invalid(&mut self, records: &Records, mut bad: InvalidFields) {
+    fn deal_with_invalid(&mut self, records: &Records, mut bad: Vec<Bad>) {
         bad.sort_by_key(|(at, _)| *at);
         match self.intake.on_invalid {
             OnInvalid::Fail => {
                 let ((at, field), layout) = (bad[0], &self.intake.description.layout);
-                self.fail(records, at, layout.invalid(records.get(at as usize), field));
+                let record = records.get(at as usize);
+                let error = match field {
+                    Some(field) => layout.invalid(record, field),
+                    None => layout.misshapen(record),
+                };
+                self.fail(records, at, error);
                 self.chosen.clear();
             }
             OnInvalid::TreatAsMissing => {
                 // A field that is in use twice is still one field.
-                bad.sort_by_key(|(at, field)| (*at, field.offset, field.len));
-                bad.dedup_by_key(|(at, field)| (*at, field.offset, field.len, field.kind));
+                bad.sort_by_key(|(at, field)| (*at, field.map(|it| (it.offset, it.len))));
+                bad.dedup_by_key(|(at, field)| (*at, field.map(|it| (it.offset, it.len, it.kind))));
                 self.receipt.tally.invalid_fields += bad.len() as u64;
             }
             OnInvalid::Reject => {
@@ -254,17 +279,9 @@ impl<'j> Examiner<'j> {
             }
         }
         if is_as_read {
-            narrow(&mut self.kept, &self.chosen);
+            keep(&mut self.kept, &self.chosen);
             return Kept::AsRead(&self.kept);
         }
         Kept::Reshaped(self.held.records(), &self.chosen)
-    }
-}
-
-/// Keeps only the entries `chosen` of `kept`.
-fn narrow(kept: &mut Vec<u32>, chosen: &[u32]) {
-    if chosen.len() < kept.len() {
-        chosen.iter().enumerate().for_each(|(to, from)| kept[to] = kept[*from as usize]);
-        kept.truncate(chosen.len());
     }
 }

@@ -196,6 +196,12 @@ pub fn packed(bytes: &[u8]) -> Option<i64> {
     Some(if is_minus(sign) { -digits } else { digits })
 }
 
+/// A packed number with no sign, of up to eight bytes.
+#[inline(always)]
+pub fn unsigned_packed(bytes: &[u8]) -> Option<i64> {
+    half_byte_digits(last_eight(bytes, 0).swap_bytes()).filter(|_| bytes.len() <= 8)
+}
+
 /// The days from 1970 to `2024-02-29` or `20240229`, with any blanks after it.
 #[inline(always)]
 pub fn date(mut text: &[u8]) -> Option<i64> {

@@ -15,8 +15,14 @@ use super::float::FloatFormat;
 use super::number::decimal_point;
 use super::time::TimeUnit;
 use super::value::{bits, float_bits};
-use super::{Cells, Column, Decimal, Field, Invalid, Kind, Layout, Position, Value, Values, date};
+use super::{
+    Cells, Column, Decimal, Endian, Field, Invalid, Kind, Layout, Position, Value, Values, date,
+};
+pub use digits::last_eight;
 pub use text::is_surely_text;
+
+/// The widest EBCDIC field that is translated for a fast reader.
+const LONGEST_FAST: usize = 32;
 
 /// Decodes the `cells` of `field` into `column`, whose memory is reused.
 pub fn column(layout: &Layout, field: &Field, cells: &Cells, column: &mut Column) {
@@ -60,17 +66,12 @@ impl Decoder<'_> {
                     false => self.exact(tick),
                 }
             }
-            Kind::Int { signed, endian, .. } if field.len <= 8 => {
-                let spare = 64 - 8 * field.len;
-                self.exact(|cell| match (signed, endian.read(cell) as u64) {
-                    (true, value) => Some((value << spare) as i64 >> spare),
-                    (false, value) => value.try_into().ok(),
-                })
-            }
+            Kind::Int { signed, endian, .. } if field.len <= 8 => self.binary(signed, endian),
             Kind::Bits { endian, low, high } => {
                 self.exact(|cell| bits(endian.read(cell), low, high).try_into().ok())
             }
             Kind::Packed { .. } => self.exact(digits::packed),
+            Kind::UnsignedPacked { .. } => self.exact(digits::unsigned_packed),
             // A short line may have lost the last digits.
             Kind::Zoned { sign, .. } if encoding.unit() == 1 => {
                 self.exact(|cell| digits::zoned(cell, sign).filter(|_| cell.len() == field.len))
@@ -108,8 +109,12 @@ impl Decoder<'_> {
         convert: impl FnMut(usize, Value) -> T,
     ) -> Vec<T> {
         let encoding = self.layout.encoding;
-        match encoding.blank() {
-            b" " => self.each(values, fast, convert),
+        match (encoding.blank(), encoding.transcoder()) {
+            (b" ", _) => self.each(values, fast, convert),
+            (_, Some(page)) => {
+                let in_ascii = |cell: &[u8]| fast(page.ascii_of(cell, &mut [0; LONGEST_FAST])?);
+                self.each(values, in_ascii, convert)
+            }
             _ => self.each(values, |cell| encoding.with_ascii(cell, &fast), convert),
         }
     }
@@ -170,6 +175,21 @@ impl Decoder<'_> {
         let (digits, mut wide) = (self.integers(), Wide::default());
         let digits = self.each(digits, fast, |row, value| wide.narrow(row, value).0);
         wide.into_values(digits, self.field.scale().unwrap_or(0).into())
+    }
+
+    /// Binary integers of up to eight bytes. Each byte order gets a loop of its own.
+    fn binary(&mut self, signed: bool, endian: Endian) -> Values {
+        let spare = 64 - 8 * self.field.len;
+        let of_top_bits = |word: u64| match signed {
+            true => Some(word as i64 >> spare),
+            false => i64::try_from(word >> spare).ok(),
+        };
+        match endian {
+            Endian::Little => self.exact(|cell| of_top_bits(last_eight(cell, 0))),
+            Endian::Big => {
+                self.exact(|cell| of_top_bits(last_eight(cell, 0).swap_bytes() << spare))
+            }
+        }
     }
 
     fn scaled_nums(&mut self, scale: u32, point: u8) -> Values {

@@ -6,6 +6,9 @@ use super::Decoder;
 use super::digits::last_eight;
 use crate::record::{Cells, Encoding, Strings, TextForm, Value, Values};
 
+/// Up to this width, copying a field with its padding costs no more than copying its text.
+const NARROW: usize = 64;
+
 /// Whether `cells` are valid text at a glance, with no need to decode them.
 pub fn is_surely_text(encoding: Encoding, form: TextForm, cells: &Cells) -> bool {
     match (form, encoding) {
@@ -31,16 +34,21 @@ impl Decoder<'_> {
             return self.text_slowly(strings);
         }
         let transcoder = encoding.transcoder();
+        let is_narrow = is_padded && self.field.len <= NARROW;
         self.each_string(&mut strings, |cell, bytes| {
             let text = match form {
                 _ if is_padded => without_padding(cell, blank),
                 TextForm::ZeroEnded => layout.c_string(cell),
                 _ => cell,
             };
+            // A narrow cell is translated or copied whole and then cut back, because the processor
+            // can predict a loop that always has the same length.
+            let whole = if is_narrow { cell } else { text };
             match transcoder {
-                Some(transcoder) => transcoder.append_utf8(text, bytes),
-                None => bytes.extend_from_slice(text),
+                Some(transcoder) => transcoder.append_utf8(whole, bytes),
+                None => bytes.extend_from_slice(whole),
             }
+            bytes.truncate(bytes.len() + text.len() - whole.len());
         });
         if transcoder.is_some() || is_utf8(&strings) { strings } else { self.text_slowly(strings) }
     }

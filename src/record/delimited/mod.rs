@@ -4,6 +4,7 @@
 //! first character, and anywhere else in an unquoted cell it is a character like any other.
 
 mod scan;
+mod split;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +13,7 @@ use std::borrow::Cow;
 use super::encoding::utf16_units;
 use super::{Encoding, LineEnds};
 use scan::{Blocks, Places, WIDE_CHARACTER};
+pub use split::Split;
 
 /// How much of the end of a text is tried first, to find its last row without scanning all of it.
 const TAIL: usize = 2 << 10;
@@ -174,7 +176,13 @@ impl Dialect {
     /// Whether a row has more cells than there are columns, which makes it invalid.
     #[inline]
     pub fn has_extra_cells(self, body: &[u8]) -> bool {
-        match self.count_cells(body).saturating_sub(self.columns as usize) {
+        self.are_too_many(self.count_cells(body), body)
+    }
+
+    /// Whether `cells`, which is how many `body` has, are more than the columns allow.
+    #[inline]
+    fn are_too_many(self, cells: usize, body: &[u8]) -> bool {
+        match cells.saturating_sub(self.columns as usize) {
             0 => false,
             1 if self.has_closing_delimiter => !self.is(self.delimiter, self.last_character(body)),
             _ => true,

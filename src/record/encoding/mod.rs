@@ -51,6 +51,14 @@ impl Transcoder {
         Self { characters, ascii: utf8.map(|bytes| bytes[0]), utf8 }
     }
 
+    /// The ASCII code of each of `bytes`, or some code above 127, if `buffer` has room for them.
+    #[inline]
+    pub fn ascii_of<'a>(&self, bytes: &[u8], buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        let ascii = buffer.get_mut(..bytes.len())?;
+        ascii.iter_mut().zip(bytes).for_each(|(to, byte)| *to = self.ascii[usize::from(*byte)]);
+        Some(ascii)
+    }
+
     /// Appends the UTF-8 of `bytes` to `text`.
     #[inline]
     pub fn append_utf8(&self, bytes: &[u8], text: &mut Vec<u8>) {
@@ -218,17 +226,11 @@ impl Encoding {
             long.resize(len, 0);
             &mut long
         });
-        let narrow = |code: u32| code.min(255) as u8;
         if let Self::Utf16(endian) = self {
-            ascii
-                .iter_mut()
-                .zip(utf16_units(bytes, endian))
-                .for_each(|(to, unit)| *to = narrow(unit.into()));
-        } else if let Some(page) = self.code_page() {
-            ascii
-                .iter_mut()
-                .zip(bytes)
-                .for_each(|(to, byte)| *to = narrow(page[usize::from(*byte)].into()));
+            let codes = utf16_units(bytes, endian).map(|unit| unit.min(255) as u8);
+            ascii.iter_mut().zip(codes).for_each(|(to, code)| *to = code);
+        } else if let Some(page) = self.transcoder() {
+            page.ascii_of(bytes, ascii);
         }
         read(ascii)
     }

@@ -1,5 +1,6 @@
 //! The order of text: each eight bytes of a cell become one word.
 
+use crate::record::decode::last_eight;
 use crate::record::encoding::{byte_of, utf16_units};
 use crate::record::{Encoding, Endian, TextForm};
 
@@ -112,14 +113,13 @@ fn utf16_rank(unit: u16, nocase: bool) -> u16 {
     }
 }
 
-#[inline]
-fn padded(bytes: &[u8], pad: u8) -> u64 {
-    if let Some(whole) = bytes.first_chunk() {
-        return u64::from_be_bytes(*whole);
+/// The first eight of `bytes` as a big-endian word, with `pad` past their end.
+#[inline(always)]
+pub fn padded(bytes: &[u8], pad: u8) -> u64 {
+    match bytes.first_chunk() {
+        Some(whole) => u64::from_be_bytes(*whole),
+        None => last_eight(bytes, pad).swap_bytes().rotate_right(8 * bytes.len() as u32),
     }
-    bytes
-        .iter()
-        .rfold(u64::from_ne_bytes([pad; 8]), |word, byte| word >> 8 | u64::from(*byte) << 56)
 }
 
 /// The capital of a letter, if it is one character and as long in UTF-8. Folding then moves no

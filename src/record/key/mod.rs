@@ -359,12 +359,6 @@ impl Key {
         self.parts[at.part].word(&self.layout, record, at.word)
     }
 
-    /// The word that decides most comparisons.
-    #[inline]
-    pub fn lead(&self, record: &[u8]) -> u64 {
-        self.word(WordAt::default(), record)
-    }
-
     pub fn load(&self, at: WordAt, records: &Records, ids: &[u32], out: &mut [u64]) {
         self.parts[at.part].load(&self.layout, at.word, records, ids, out);
     }
@@ -380,17 +374,6 @@ impl Key {
     pub fn has_same_bytes(&self, from: WordAt, a: &[u8], b: &[u8]) -> bool {
         let mut fields = self.parts.iter().skip(from.part).map(|part| &part.field);
         fields.all(|field| self.layout.locate(a, field) == self.layout.locate(b, field))
-    }
-
-    #[inline]
-    pub fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-        self.compare_from(WordAt::default(), a, b)
-    }
-
-    /// Compares records that are known to agree before the word `from`.
-    #[inline]
-    pub fn compare_from(&self, from: WordAt, a: &[u8], b: &[u8]) -> Ordering {
-        self.first_difference(from, a, b).map_or(Ordering::Equal, |(_, order)| order)
     }
 
     /// The first word from `from` on in which two records differ, and their order.

@@ -52,8 +52,7 @@ impl Key {
         let layouts = [&*left.layout, &*right.layout];
         for (a, b) in left.parts.iter_mut().zip(&mut right.parts) {
             b.descending = a.descending;
-            read_column_like(&mut a.field, &b.field);
-            read_column_like(&mut b.field, &a.field);
+            (a.field, b.field) = (a.field.read_beside(&b.field), b.field.read_beside(&a.field));
             let forms = match [&a, &b].map(|part| Family::of(part.field.kind)) {
                 [Family::Text, Family::Text] => [share_text([a, b], layouts); 2],
                 _ => number_forms([&a.field, &b.field], layouts)?,
@@ -61,19 +60,6 @@ impl Key {
             [a.shared_form, b.shared_form] = forms.map(Some);
         }
         Ok([left, right])
-    }
-}
-
-/// Gives `field`, if it is a delimited column of text, a kind that compares with `other`.
-fn read_column_like(field: &mut Field, other: &Field) {
-    if field.position == Position::Cell && field.kind == Kind::TEXT {
-        field.kind = match Family::of(other.kind) {
-            Family::Text => Kind::TEXT,
-            Family::Float if !other.is_single() => Kind::Real,
-            Family::Instant(TimeUnit::DAYS) => Kind::Date,
-            Family::Instant(_) => Kind::Timestamp,
-            _ => Kind::Num,
-        };
     }
 }
 
@@ -249,7 +235,7 @@ mod tests {
                 let encoding = rng.choice(ENCODINGS).unwrap();
                 let (layout, field, mut records) = records(kind, encoding, 25, &mut rng);
                 let is_text = kind.starts_with("text");
-                records.retain(|record| !is_text || layout.is_valid(record, &field));
+                records.retain(|record| !is_text || layout.value(record, &field).is_ok());
                 let parts = vec![Part::new(&layout, field, descending, false, is_text)];
                 (Key { layout: layout.into(), parts }, records)
             });

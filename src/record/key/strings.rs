@@ -2,23 +2,68 @@
 
 use std::cmp::Ordering;
 
+use super::collation::{Collation, padded};
 use super::form::Shape;
 use super::numbers::push_words;
 use crate::record::{Endian, Kind, Part, Strings, TextForm};
 
-/// Appends each of `cells`, which are `None` where the value is missing.
+const C_STRING: Kind = Kind::Text(TextForm::ZeroEnded);
+
+/// Encodes `cells`, which are `None` where the value is missing, into `out`, which is empty.
 pub fn encode<'a>(
     part: &Part,
     shape: Shape,
     is_marked: bool,
-    cells: impl ExactSizeIterator<Item = Option<&'a [u8]>>,
+    cells: impl ExactSizeIterator<Item = Option<&'a [u8]>> + Clone,
     out: &mut Strings,
 ) {
-    let is_c_string = part.field.kind == Kind::Text(TextForm::ZeroEnded);
-    if let (Shape::Words { len: len @ ..=8 }, false, false) = (shape, is_marked, is_c_string) {
-        let words = cells.map(|cell| part.cell_word(cell.unwrap_or_default(), 0));
-        return push_words(words, len, &mut out.bytes);
+    let present = cells.clone().map(Option::unwrap_or_default);
+    let flip = part.flip();
+    match (shape, part.field.kind, &part.collation) {
+        _ if is_marked => one_by_one(part, shape, true, cells, out),
+        (Shape::Words { len: len @ ..=8 }, Kind::TEXT | Kind::Bytes, &Collation::Bytes(pad)) => {
+            push_words(present.map(|cell| padded(cell, pad) ^ flip), len, &mut out.bytes)
+        }
+        (Shape::Words { len: len @ ..=8 }, kind, _) if kind != C_STRING => {
+            push_words(present.map(|cell| part.cell_word(cell, 0)), len, &mut out.bytes)
+        }
+        (Shape::Ended, _, Collation::Bytes(_)) => {
+            for cell in present {
+                out.bytes.extend_from_slice(cell);
+                out.bytes.push(0);
+                out.end_string();
+            }
+            // Text seldom has a byte that needs escaping, so the whole batch is searched at once.
+            if count_low_bytes(&out.bytes) > out.ends.len() {
+                out.clear();
+                one_by_one(part, shape, false, cells, out);
+            } else if part.descending {
+                invert(&mut out.bytes);
+            }
+        }
+        _ => one_by_one(part, shape, false, cells, out),
     }
+}
+
+/// How many of `bytes` are 00 or 01. Counting in bytes lets the compiler use whole vectors.
+fn count_low_bytes(bytes: &[u8]) -> usize {
+    let count = |block: &[u8]| block.iter().fold(0u8, |count, byte| count + u8::from(*byte < 2));
+    bytes.chunks(128).map(|block| usize::from(count(block))).sum()
+}
+
+fn invert(bytes: &mut [u8]) {
+    bytes.iter_mut().for_each(|byte| *byte = !*byte);
+}
+
+/// Encodes cells of any shape and collation.
+fn one_by_one<'a>(
+    part: &Part,
+    shape: Shape,
+    is_marked: bool,
+    cells: impl Iterator<Item = Option<&'a [u8]>>,
+    out: &mut Strings,
+) {
+    let is_c_string = part.field.kind == C_STRING;
     for cell in cells {
         let bytes = &mut out.bytes;
         if is_marked {
@@ -44,7 +89,7 @@ pub fn encode<'a>(
                     Shape::Ended => push_ended(part, cell, bytes),
                 }
                 if part.descending {
-                    bytes[start..].iter_mut().for_each(|byte| *byte = !*byte);
+                    invert(&mut bytes[start..]);
                 }
             }
         }
@@ -76,7 +121,7 @@ fn push_blocks(part: &Part, cell: &[u8], out: &mut Vec<u8>) {
 fn push_ended(part: &Part, cell: &[u8], out: &mut Vec<u8>) {
     let start = out.len();
     part.collation.append_compactly(cell, out);
-    if out[start..].iter().fold(false, |found, byte| found | (*byte < 2)) {
+    if count_low_bytes(&out[start..]) > 0 {
         for byte in out.split_off(start) {
             if byte < 2 { out.extend([1, byte + 1]) } else { out.push(byte) }
         }

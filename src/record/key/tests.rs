@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use fastrand::Rng;
 
 use super::{Key, KeyEncoder, Part};
+use crate::engine::KeyWords;
 use crate::record::samples::{ENCODINGS, TYPES, records};
 use crate::record::{
     Encoding, Field, Framing, Kind, Layout, LineEnds, Rows, Strings, TextForm, Value,

@@ -61,9 +61,9 @@ impl Layout {
         }
     }
 
-    /// The fields of a list with commas between them. A name may have commas of its own.
-    pub fn resolve_list(&self, list: &str) -> Result<Vec<Field>> {
-        let (mut fields, mut rest) = (Vec::new(), Some(list));
+    /// Splits a list of fields at the commas between them. A name may have commas of its own.
+    pub fn split_fields<'a>(&self, list: &'a str) -> Vec<&'a str> {
+        let (mut specs, mut rest) = (Vec::new(), Some(list));
         let with_commas =
             || self.fields.iter().filter(|field| field.name.contains([',', '(', '[']));
         while let Some(list) = rest {
@@ -75,10 +75,10 @@ impl Layout {
             });
             let len = whole_name.max().unwrap_or(0);
             let len = len + split_list(&list[len..]).next().map_or(0, str::len);
-            fields.extend(self.resolve(list[..len].trim())?);
+            specs.push(list[..len].trim());
             rest = list.get(len + 1..);
         }
-        Ok(fields)
+        specs
     }
 
     /// The one field that `spec` stands for.
@@ -137,8 +137,8 @@ impl Layout {
 
     /// `field` as a total or a comparison with a number reads it: a column of text becomes `num`.
     pub fn as_number(&self, field: &Field) -> Field {
-        let is_text_column = field.position == Position::Cell && field.kind == Kind::TEXT;
-        Field { kind: if is_text_column { Kind::Num } else { field.kind }, ..field.clone() }
+        let kind = if field.is_untyped_column() { Kind::Num } else { field.kind };
+        Field { kind, ..field.clone() }
     }
 
     /// Parses `NAME:KIND`. Both the name and the spelling of a date may hold colons.

@@ -73,15 +73,6 @@ impl Layout {
         }
     }
 
-    /// The fields that decoded output shows for `field`: the members of a group, or else itself.
-    pub fn members(&self, field: &Field) -> Vec<Field> {
-        let after = self.fields.iter().skip_while(|other| *other != field).skip(1);
-        let inside =
-            after.take_while(|other| field.is_group && other.path.len() > field.path.len());
-        let members: Vec<Field> = inside.filter(|member| !member.is_group).cloned().collect();
-        if members.is_empty() { vec![Field { is_group: false, ..field.clone() }] } else { members }
-    }
-
     /// The field's name that `name` is most likely a misspelling or the end of.
     pub fn nearest_name(&self, name: &str) -> Option<&str> {
         nearest(name, self.fields.iter().map(|field| &*field.name))

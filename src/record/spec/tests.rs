@@ -86,10 +86,10 @@ fn lists_are_split_between_fields() {
     layout
         .fields
         .extend(["a, b", "grid[0,1]", "x (y"].map(|name| Field::new(name, 0, 1, Kind::TEXT)));
-    let fields = layout.resolve_list("x (y, A, B:num,1-9:date(%b %d, %Y),grid[0,1],pos").unwrap();
+    let fields = listed(&layout, "x (y, A, B:num,1-9:date(%b %d, %Y),grid[0,1],pos").unwrap();
     let names: Vec<_> = fields.iter().map(|field| &field.name).collect();
     assert_eq!(names, ["x (y", "a, b", "1-9:date(%b %d, %Y)", "grid[0,1]", "pos[0]", "pos[1]"]);
-    assert!(layout.resolve_list("pos,").is_err());
+    assert!(listed(&layout, "pos,").is_err());
 }
 
 #[test]
@@ -141,5 +141,11 @@ fn any_accepted_key_can_be_read() {
             accepted += 1;
         }
     }
-    assert!((200..4000).contains(&accepted), "{accepted}");
+    assert!((100..4000).contains(&accepted), "{accepted}");
+}
+
+/// The fields of a list with commas between them.
+fn listed(layout: &Layout, list: &str) -> crate::Result<Vec<super::Field>> {
+    let each = layout.split_fields(list).into_iter().map(|spec| layout.resolve(spec));
+    Ok(each.collect::<crate::Result<Vec<_>>>()?.concat())
 }

@@ -34,7 +34,7 @@ pub enum Question {
 impl Test {
     pub fn is_missing(layout: &Layout, subject: Subject, wanted: bool) -> Result<Self> {
         // Text in a delimited cell is never missing, so the question must be about an empty cell.
-        if (&subject.field.position, subject.field.kind) == (&Position::Cell, Kind::TEXT) {
+        if subject.field.is_untyped_column() {
             let relation = Relation::EQUAL.negated_if(!wanted);
             let empty = Constant::Text(String::new());
             return Self::against_constants(layout, subject, relation, &[empty]);
@@ -114,17 +114,22 @@ impl Test {
         kept: &[u32],
         invalid: &mut Vec<(u32, usize)>,
     ) -> Column {
+        let column = match self.domain.is_stored() {
+            true => self.stored_bytes(field, rows, kept),
+            false => rows.decode_some(field, kept),
+        };
+        invalid.extend(column.invalid.iter().map(|at| (kept[*at as usize], *index)));
+        column
+    }
+
+    /// The bytes of `field` that a domain of stored bytes compares, in the rows `kept`.
+    fn stored_bytes(&self, field: &Field, rows: &mut Rows, kept: &[u32]) -> Column {
         let (layout, mut column) = (rows.layout, Column::default());
         let mut cells = rows.cells_of(field, kept.iter().map(|row| *row as usize));
-        if self.domain.is_stored() {
-            for cell in cells.bytes.iter_mut().flatten() {
-                *cell = self.domain.trim(layout.encoding, cell);
-            }
-            decode::column(layout, &Field::new("", 0, field.len, Kind::Bytes), &cells, &mut column);
-        } else {
-            decode::column(layout, field, &cells, &mut column);
+        for cell in cells.bytes.iter_mut().flatten() {
+            *cell = self.domain.trim(layout.encoding, cell);
         }
-        invalid.extend(column.invalid.iter().map(|at| (kept[*at as usize], *index)));
+        decode::column(layout, &Field::new("", 0, field.len, Kind::Bytes), &cells, &mut column);
         column
     }
 
@@ -144,9 +149,13 @@ impl Test {
             (
                 Values::Scaled { digits: values, .. } | Values::Instant { ticks: values, .. },
                 Some(steps),
-            ) => retain(kept, |at| {
-                passes(at, place(&steps, |step| step.cmp(&(2 * i128::from(values[at])))))
-            }),
+            ) => {
+                let halves = |at: usize| 2 * i128::from(values[at]);
+                match steps[..] {
+                    [only] => retain(kept, |at| passes(at, halves(at).cmp(&only))),
+                    _ => retain(kept, |at| passes(at, place(&steps, |it| it.cmp(&halves(at))))),
+                }
+            }
             (Values::Text(strings) | Values::Bytes(strings), _) => retain(kept, |at| {
                 let datum = Datum::Bytes(strings.get(at).into());
                 passes(at, place(constants, |constant| order(constant, &datum)))

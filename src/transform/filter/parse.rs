@@ -187,11 +187,7 @@ impl Parser<'_> {
     }
 
     fn against_field(&mut self, left: Field, relation: Relation, right: Field) -> Result<Test> {
-        let beside = |field: &Field, other: &Field| match other.kind {
-            Kind::Text(_) | Kind::Bytes | Kind::Date | Kind::Timestamp => field.clone(),
-            _ => self.layout.as_number(field),
-        };
-        let (left, right) = (beside(&left, &right), beside(&right, &left));
+        let (left, right) = (left.read_beside(&right), right.read_beside(&left));
         Test::against_field(self.layout, self.subject(left), relation, self.subject(right))
     }
 

@@ -121,7 +121,7 @@ fn errors_point_at_their_place() {
 /// A constant that stands for `value`, or for a number near it.
 fn constant(value: &Value, rng: &mut fastrand::Rng) -> Option<String> {
     Some(match value {
-        Value::Decimal(number) if number.length() < 30 => {
+        Value::Decimal(number) if number.length() < 38 => {
             let near = if number.scale > 0 { "5" } else { ".5" };
             format!("{number}{}", if rng.bool() && number.scale < 30 { near } else { "" })
         }
@@ -170,6 +170,7 @@ fn bounds_hold_every_match_of_a_sorted_file() {
         let layout = Arc::new(layout);
         let values = records.iter().map(|record| layout.value(record, &field).unwrap());
         let constants: Vec<_> = values.filter_map(|value| constant(&value, &mut rng)).collect();
+        assert!(!constants.is_empty(), "{kind} in {encoding}");
 
         for _ in 0..if is_text { 40 } else { 4 } {
             let [nocase, unicode] = [(); 2].map(|()| is_text && rng.u8(..4) == 0);
@@ -228,7 +229,7 @@ proptest! {
     #[test]
     fn any_text_is_run_or_refused_with_its_place(text in "(n|cur|é|not|in|is|missing|and|or|x|[-0-9.:]{1,3}|[()<>=!&|\\[,'`]| ){0,12}") {
         if let Err(error) = matching(&text) {
-            prop_assert!(error.to_string().starts_with("--where, column") || error.kind() == crate::ErrorKind::Data);
+            prop_assert!(error.to_string().contains(", column "), "{}", error);
         }
     }
 }
