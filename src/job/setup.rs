@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::context::Context;
-use super::intake::{Intake, OnInvalid, Purpose, Reshape};
+use super::intake::{Intake, LanePlan, OnInvalid, Purpose, Reshape};
 use super::outlet::Present;
 use super::{doubts, group, records};
 use crate::describe::{Description, MeasureGuess, Sources, Terms};
@@ -197,6 +197,15 @@ impl Context<'_> {
         Ok(Job { intake, shaping, style, plan, is_sorted, output_name: product.name.clone() })
     }
 
+    /// How several of `inputs` are decompressed at once, if they are. A checkpoint, numbers and
+    /// rejects all need the records in their own order.
+    pub fn lane_plan(&self, inputs: &Inputs) -> Option<LanePlan> {
+        let sort = self.sort;
+        let needs_order = sort.resume.is_some() || sort.number.is_some() || sort.rejects.is_some();
+        let can_wait = matches!(self.verb, Verb::Sort | Verb::Group) && !needs_order;
+        LanePlan::new(inputs, self.budget, self.threads).filter(|_| can_wait)
+    }
+
     fn plan(&self, sides: &[(&Intake, &Inputs)], shaping: &Shaping, style: &Style) -> Result<Plan> {
         let most = |figure: &dyn Fn(&Intake, &Inputs) -> usize| {
             sides.iter().map(|(a, b)| figure(a, b)).max().unwrap_or(0)
@@ -223,8 +232,10 @@ impl Context<'_> {
         // Until a chunk is settled, all of it may be held a second time as rejected records.
         let for_rejects = if self.sort.rejects.is_some() { self.budget / 2 } else { 0 };
         let for_long_records = if sizes_vary { (self.budget / 4).min(3 * MAX_RECORD) } else { 0 };
+        let for_lanes = most(&|_, inputs| self.lane_plan(inputs).map_or(0, |lanes| lanes.memory));
+        let set_aside = for_rejects + for_lanes;
         let demand = Demand {
-            budget: self.budget - for_rejects.min(self.budget - for_long_records - self.budget / 4),
+            budget: self.budget - set_aside.min(self.budget - for_long_records - self.budget / 4),
             threads: self.threads,
             fan_in: self.sort.fan_in,
             overhead: codecs + sides.iter().map(beside).sum::<usize>(),

@@ -4,7 +4,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
-use super::intake::{Purpose, Reading};
+use super::intake::{Lanes, Purpose, Reading};
 use super::outlet::Outlet;
 use super::run::Stage;
 use super::setup::Job;
@@ -62,7 +62,17 @@ impl<'s> Stage<'s> {
     }
 
     pub fn sort(&self, inputs: Inputs, outlet: &mut Outlet) -> Result<()> {
-        let reading = self.reading(inputs, Purpose::Sort, Phase::Sorting).with_cutoff(self.cutoff);
+        let Context { monitor, gate, .. } = self.context;
+        monitor.begin(Phase::Sorting, inputs.stored_len());
+        let reading = |inputs| {
+            let reading = Reading::new(&self.job.intake, inputs, Purpose::Sort, self.ledger);
+            reading.with_progress(monitor, gate).with_cutoff(self.cutoff)
+        };
+        if let Some(plan) = self.context.lane_plan(&inputs) {
+            let readings = inputs.divide(plan.count).map(reading);
+            return self.engine.sort(&Lanes::new(readings, plan, self.job.plan.block), outlet);
+        }
+        let reading = reading(inputs);
         match self.checkpoint {
             Some(checkpoint) => self.engine.sort(&checkpoint.resume(self, &reading)?, outlet),
             None => self.engine.sort(&reading, outlet),

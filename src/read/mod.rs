@@ -167,18 +167,46 @@ impl<'a> Inputs<'a> {
         2 * (header + trailer) + if is_sampled { sniff::SAMPLE } else { 0 }
     }
 
+    /// Whether all are files, and there are descriptors for each thread to have one open.
+    pub fn can_be_open_together(&self) -> bool {
+        self.options.defers_reads && self.facts.iter().all(|facts| facts.is_file)
+    }
+
     /// Each input on its own, for merging.
-    pub fn separate(self) -> impl Iterator<Item = Self> {
-        let Self { facts, surround, description, options, waiting, mean_record, .. } = self;
-        facts.into_iter().zip(waiting).map(move |(facts, waiting)| Self {
-            facts: vec![facts],
-            surround: surround.clone(),
-            mean_record,
-            description: description.clone(),
-            options: options.clone(),
-            waiting: [waiting].into(),
+    pub fn separate(mut self) -> impl Iterator<Item = Self> {
+        let mut each: Vec<Self> =
+            (0..self.facts.len()).rev().map(|at| self.split_off(at)).collect();
+        std::iter::from_fn(move || each.pop())
+    }
+
+    /// The inputs in at most `count` groups of neighbours, of about the same stored size.
+    pub fn divide(mut self, count: usize) -> impl Iterator<Item = Self> {
+        let (mut groups, mut left) = (Vec::new(), self.stored_len().unwrap_or(0));
+        for remaining in (2..=count.min(self.facts.len())).rev() {
+            let (mut start, mut len) = (self.facts.len(), 0);
+            // Each of the groups before this one keeps an input.
+            while start >= remaining && (len < left / remaining as u64 || start == self.facts.len())
+            {
+                start -= 1;
+                len += self.facts[start].stored_len.unwrap_or(0);
+            }
+            groups.push(self.split_off(start));
+            left = left.saturating_sub(len);
+        }
+        groups.into_iter().chain([self]).rev()
+    }
+
+    /// Takes away the inputs from number `start` on, before any is read.
+    fn split_off(&mut self, start: usize) -> Self {
+        Self {
+            facts: self.facts.drain(start..).collect(),
+            surround: self.surround.clone(),
+            mean_record: self.mean_record,
+            description: self.description.clone(),
+            options: self.options.clone(),
+            waiting: self.waiting.drain(start..).collect(),
             reading: None,
-        })
+        }
     }
 
     /// The same inputs again, unread, if all of them are files.

@@ -4,6 +4,7 @@
 mod access;
 mod api;
 mod command;
+mod compressed;
 mod delimited;
 mod export;
 #[cfg(unix)]

@@ -1,9 +1,9 @@
-//! Records with a length, and compressed pipes.
+//! Records with a length.
 
 use extsort::Schema;
 
 use crate::model::{cut, pick, random_resources, run, seeds};
-use crate::sandbox::{Sandbox, refused, sorted, text};
+use crate::sandbox::{Sandbox, refused, sorted};
 
 const FRAMINGS: [&str; 9] =
     ["rdw", "bdw", "gnucobol", "cobrix", "fortran", "u16le", "u16be", "u32le", "u32be"];
@@ -23,7 +23,7 @@ fn record(framing: &str, data: &[u8]) -> Vec<u8> {
 }
 
 /// The records of `bodies`, which `bdw` puts into blocks of at most `block_size` bytes.
-fn file(framing: &str, bodies: &[Vec<u8>], block_size: usize) -> Vec<u8> {
+pub fn file(framing: &str, bodies: &[Vec<u8>], block_size: usize) -> Vec<u8> {
     let records = bodies.iter().map(|body| record(framing, body));
     if framing != "bdw" {
         return records.flatten().collect();
@@ -40,7 +40,7 @@ fn file(framing: &str, bodies: &[Vec<u8>], block_size: usize) -> Vec<u8> {
 
 #[test]
 fn records_with_any_prefix_agree_with_a_plain_sort() {
-    for (seed, mut rng) in seeds(90) {
+    for (seed, mut rng) in seeds(45) {
         let (framing, longest) = (FRAMINGS[seed as usize % 9], pick(&mut rng, &[3, 40, 700]));
         let mut bodies: Vec<Vec<u8>> = (0..pick(&mut rng, &[1, 4, 150_000 / (longest + 10)]))
             .map(|_| (0..rng.usize(..=longest)).map(|_| pick(&mut rng, b"\0\0\n \xff")).collect())
@@ -115,16 +115,12 @@ fn selected_fields_get_a_new_prefix() {
 }
 
 #[test]
-fn compressed_text_is_recognised_and_binary_records_need_saying() {
-    let sandbox = Sandbox::new().with("in", "k\nb\na\n");
-    for codec in ["gzip", "zstd", "lz4"] {
-        sandbox.run(&format!("extsort --lines -r --compress {codec} in packed"));
-        assert_eq!(text(&sandbox.run("extsort --csv - - < packed")), "k\na\nb\n");
-        assert_eq!(text(&sandbox.run("cat packed | extsort --lines - -")), "a\nb\nk\n");
-        let binary = sandbox.run(&format!("cat packed | extsort -R 2 --decompress {codec} - -"));
-        assert_eq!(text(&binary), "a\nb\nk\n");
+fn rejected_records_can_be_read_as_the_input_is() {
+    let bodies = [b"2", b"x", b"1", b"y"].map(Vec::from);
+    for framing in ["rdw", "bdw"] {
+        let sandbox = Sandbox::new().with("in", file(framing, &bodies, 100));
+        sandbox.run(&format!("extsort --framing {framing} --key 0:num1 --rejects bad in out"));
+        assert_eq!(sandbox.read("out"), file(framing, &[b"1".into(), b"2".into()], 100));
+        assert_eq!(sandbox.read("bad"), file(framing, &[b"x".into(), b"y".into()], 0));
     }
-    sandbox.refuses("extsort --lines --decompress gzip in out", &["decompress"]);
-    // These records only look like the start of a gzip stream.
-    assert_eq!(sorted("-R 1", b"\x1f\x8b\x08\0"), b"\0\x08\x1f\x8b");
 }

@@ -1,15 +1,17 @@
 //! What reading has found, put together in input order.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Intake, Purpose, Reading};
 use crate::describe::measure::{self, Evidence};
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Result};
 use crate::options::{HEADER, TRAILER};
 use crate::read::Origin;
+use crate::record::Framing;
+use crate::record::prefixed::Blocker;
 use crate::storage::Destination;
 
 /// Counts of what was read. Checkpoints store them.
@@ -157,7 +159,8 @@ impl<'a> Ledger<'a> {
 
         self.tally += tally;
         self.prepared += prepared;
-        let written = self.rejects.as_mut().map(|file| file.write_all(&rejects));
+        let framing = reading.intake.description.layout.framing;
+        let written = self.rejects.as_mut().map(|file| write_rejects(&rejects, framing, file));
         written.unwrap_or(Ok(())).map_err(|cause| Error::io("write", cause))
     }
 
@@ -172,11 +175,22 @@ impl<'a> Ledger<'a> {
     }
 }
 
+/// Each `bdw` record gets a block of its own, so that the blocks do not depend on the chunks.
+fn write_rejects(records: &[u8], framing: Framing, file: &mut impl Write) -> io::Result<()> {
+    let Some(mut blocker) = Blocker::of(framing) else { return file.write_all(records) };
+    let mut blocks = Vec::new();
+    for record in framing.split(records) {
+        blocker.write(record, &mut blocks)?;
+        blocker.end_block(&mut blocks)?;
+    }
+    file.write_all(&blocks)
+}
+
 /// A bad line near the top of a text file is often a title or a heading, and one further down a footer.
 fn suggest_header(intake: &Intake, error: Error) -> Error {
     const HEADINGS: u64 = 10;
     let description = &intake.description;
-    let is_text = matches!(description.layout.framing.place(1, 0), Place::Line(_));
+    let is_text = description.layout.framing.line_ends().is_some();
     match error.record().filter(|_| is_text) {
         Some(line) if line <= description.header as u64 + HEADINGS => {
             let header = HEADER.with(line);

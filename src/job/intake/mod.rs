@@ -8,6 +8,7 @@
 
 mod examine;
 mod keyed;
+mod lanes;
 mod ledger;
 mod workspace;
 
@@ -25,6 +26,7 @@ use crate::sync::lock;
 use crate::transform::{Cutoff, Held, Where};
 use examine::Examiner;
 pub use keyed::Keyed;
+pub use lanes::{LanePlan, Lanes};
 pub use ledger::{Ledger, Receipt, Tally};
 use ledger::{Position, Spot};
 use workspace::Workspace;
