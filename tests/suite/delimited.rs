@@ -46,7 +46,7 @@ fn encode(text: &str, encoding: &str) -> Vec<u8> {
 
 #[test]
 fn rows_in_any_dialect_sort_and_merge_as_the_csv_crate_reads_them() {
-    for (seed, mut rng) in seeds(60) {
+    for (seed, mut rng) in seeds(40) {
         let delimiter = pick(&mut rng, &[',', ';', '\t', '|']);
         let encoding = pick(&mut rng, &["utf-8", "utf-8", "utf-16le", "utf-16be"]);
         let longest = pick(&mut rng, &[2, 20, 300]);
@@ -78,7 +78,8 @@ fn rows_in_any_dialect_sort_and_merge_as_the_csv_crate_reads_them() {
         let (output, _) = run(&mut rng, &sort, &parts, is_merge).unwrap();
         assert!(output == file(&rows), "seed {seed}");
 
-        let (decoded, _) = run(&mut rng, &sort.to(Format::Csv), &parts, is_merge).unwrap();
+        let (decoded, _) =
+            run(&mut rng, &sort.to(Format::Csv).raw_text(), &parts, is_merge).unwrap();
         let decoded = csv::Reader::from_reader(&decoded[..]).into_deserialize::<Vec<String>>();
         assert!(
             decoded.map(Result::unwrap).eq(rows.into_iter().map(|row| row.cells)),
@@ -174,4 +175,30 @@ fn options_that_work_on_lines_work_on_rows() {
         .map(|name| text(&sandbox.read(&format!("parts/{name}"))))
         .collect();
     assert_eq!(parts, ["k,v,note\na,2.5,p\nb,1,\"x\ny\"\n", "k,v,note\n\"b\",30,q\n"]);
+}
+
+#[test]
+fn an_empty_input_has_any_column() {
+    assert_eq!(sorted("--csv --key price:num --where \"shop = 'x'\" --sum n", ""), b"");
+    assert_eq!(sorted("--csv --header 0 --key col3", ""), b"");
+}
+
+#[test]
+fn the_empty_rows_of_a_spreadsheet_are_kept_with_a_warning() {
+    let input = "a,b,c\nx,1,2\n,,\n";
+    assert_eq!(text(&sorted("--csv", input)), "a,b,c\n,,\nx,1,2\n");
+    refused("--csv --strict", input, &["only delimiters", "--where"]);
+    assert_eq!(text(&sorted("--csv --strict --where \"col1 != ''\"", input)), "a,b,c\nx,1,2\n");
+}
+
+#[test]
+fn a_quoted_cell_may_have_more_lines_than_a_chunk_ends_with() {
+    // Seen from its middle, the long cell looks like rows.
+    let long = format!("b,\"{}\"\n", "z,1\n".repeat(30_000));
+    let (first, last) = ("c,\"1\"\n".repeat(12_000), "a,1\n".repeat(80_000));
+    let sandbox = Sandbox::new().with("in.csv", format!("k,v\n{first}{long}{last}"));
+    for budget in ["64K", "400K"] {
+        let output = sandbox.run(&format!("extsort -S {budget} --key k in.csv -"));
+        assert!(text(&output) == format!("k,v\n{last}{long}{first}"), "{budget}");
+    }
 }

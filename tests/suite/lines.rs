@@ -116,6 +116,14 @@ fn ragged_lines_in_any_form_agree_with_a_plain_sort() {
 }
 
 #[test]
+fn blank_lines_after_a_trailer_stay_with_it() {
+    for end in [" \n", "\n  ", " \r\n\x1a\r\n"] {
+        let output = sorted("--lines --trailer 1", format!("z\na\nTRL\n{end}"));
+        assert_eq!(output, format!("a\nz\nTRL\n{end}").as_bytes());
+    }
+}
+
+#[test]
 fn odd_ends_of_files() {
     for (options, input, expected) in [
         ("", "", ""),

@@ -8,7 +8,8 @@ use std::time::{Duration, UNIX_EPOCH};
 use extsort::{Cancel, Phase, Report, Schema, Sort};
 
 use crate::model::{Table, bytes_of, random_resources, seeds};
-use crate::sandbox::{Sandbox, numbers};
+use crate::prefixed::file;
+use crate::sandbox::{Sandbox, numbers, text};
 
 /// Writes the input with a fixed time, which a checkpoint takes as part of its identity.
 fn with_input(sandbox: Sandbox, bytes: &[u8]) -> Sandbox {
@@ -68,6 +69,26 @@ fn any_sort_continues_under_any_other_resources() {
         reused += report.runs_reused.unwrap();
     }
     assert!(reused > 50, "{reused}");
+}
+
+#[test]
+fn rows_and_records_with_a_length_continue_too() {
+    let mut keys: Vec<String> = (0..12_000).map(|at| format!("{:05}", at * 7 % 12_000)).collect();
+    let files = |keys: &[String]| {
+        let rows: String = keys.iter().map(|key| format!("x{key},\"two\nlines\"\n\n")).collect();
+        let bodies: Vec<Vec<u8>> = keys.iter().map(|key| key.clone().into()).collect();
+        [format!("k,v\n{rows}").into(), file("rdw", &bodies, 0), file("bdw", &bodies, 94)]
+    };
+    let inputs: [Vec<u8>; 3] = files(&keys);
+    keys.sort();
+    let mut outputs = files(&keys);
+    outputs[0] = text(&outputs[0]).replace("\n\n", "\n").into();
+    let schemas = [Schema::new().csv(), Schema::new().framing("rdw"), Schema::new().framing("bdw")];
+    for ((schema, input), expected) in schemas.into_iter().zip(inputs).zip(outputs) {
+        let (sandbox, sort) = (with_input(Sandbox::new(), &input), tight().schema(schema));
+        interrupt(&sandbox, &sort, input.len() as u64 * 9 / 10);
+        assert!(finish(&sandbox, &sort.memory(100 << 10), &expected).runs_reused > Some(0));
+    }
 }
 
 #[test]

@@ -10,7 +10,7 @@ use super::sniff::SAMPLE;
 use crate::Schema;
 use crate::codec::Codec;
 use crate::error::{Error, Result, quoted};
-use crate::options::{DELIMITER, ENCODING, HEADER, KEY, MEMORY, NO_QUOTES};
+use crate::options::{DELIMITER, ENCODING, HEADER, KEY, MEMORY, NO_QUOTES, WHERE};
 use crate::read::Stream;
 use crate::record::number::read_number;
 use crate::record::{Dialect, Encoding, Field, Kind, MAX_FIELDS, MAX_RECORD, Position};
@@ -56,6 +56,8 @@ pub struct Table {
     is_delimiter_stated: bool,
     /// Whether the sample is taken for UTF-8, though it is not.
     is_misencoded: bool,
+    /// Whether one of the first rows has no values, and yet is no empty line.
+    has_blank_rows: bool,
 }
 
 impl Table {
@@ -76,6 +78,8 @@ impl Table {
         let sample = take_sample(empty, stated.unwrap_or(usual), first, mark, longest)?;
         let mut table = Self::of_sample(sample, stated, usual).map_err(|e| e.in_file(&name))?;
         table.is_misencoded &= schema.encoding.is_none();
+        // Blank lines may follow a trailer.
+        table.has_blank_rows &= schema.trailer.unwrap_or(0) == 0;
         Ok(table)
     }
 
@@ -88,12 +92,15 @@ impl Table {
                 .remedy(format!("check its line ends, and {DELIMITER}")));
         }
         let mut dialect = reading.dialect;
-        (dialect.columns, dialect.has_closing_delimiter) =
-            (names.len() as u32, has_closing_delimiter);
+        let is_empty = sample.is_whole && reading.names.or(reading.filled_rows().next()).is_none();
+        dialect.columns = if is_empty { 0 } else { names.len() as u32 };
+        dialect.has_closing_delimiter = has_closing_delimiter;
         let cells = |row: &&[u8]| texts(sample, dialect, row).take(MAX_FIELDS).collect();
         let lines = reading.names.iter().chain(&reading.rows);
+        let is_blank = |row| texts(sample, dialect, row).all(|it| it.trim().is_empty());
         Ok(Self {
             dialect,
+            has_blank_rows: reading.filled_rows().any(is_blank),
             header: sample.header,
             names,
             rows: (reading.rows_above + 1..).zip(reading.rows.iter().map(cells)).collect(),
@@ -158,10 +165,18 @@ impl Table {
 
     /// A warning if text that is not UTF-8 would be read as if it were.
     pub fn doubt_about_encoding(&self) -> Option<String> {
-        self.is_misencoded.then(|| {
+        let option = ENCODING.with("cp1252");
+        let doubt = || format!("the text is not UTF-8; if it was saved on Windows, give {option}");
+        self.is_misencoded.then(doubt)
+    }
+
+    /// A warning for empty rows as a spreadsheet saves them. Among one or two columns, a row without
+    /// values is nothing unusual.
+    pub fn doubt_about_blank_rows(&self) -> Option<String> {
+        let filter = WHERE.with("\"col1 != ''\"");
+        (self.has_blank_rows && self.names.len() > 2).then(|| {
             format!(
-                "the text is not UTF-8; if it was saved on Windows, give {}",
-                ENCODING.with("cp1252")
+                "some rows have only delimiters or blanks, and are kept; {filter} leaves them out"
             )
         })
     }

@@ -32,7 +32,9 @@ impl Description {
         ];
         let of_table = self.table.iter().flat_map(|table| {
             let keys = self.untyped_keys.iter().filter(|key| used.contains(key));
-            keys.filter_map(|key| table.doubt_about_key(key)).chain(table.doubt_about_encoding())
+            let blank_rows = table.doubt_about_blank_rows().filter(|_| compared.is_none());
+            let of_keys = keys.filter_map(|key| table.doubt_about_key(key));
+            of_keys.chain(table.doubt_about_encoding()).chain(blank_rows)
         });
         others.into_iter().flatten().chain(of_table).collect()
     }

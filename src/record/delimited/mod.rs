@@ -22,7 +22,8 @@ const TAIL: usize = 2 << 10;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dialect {
     pub line_ends: LineEnds,
-    /// The number of columns. A row may have fewer cells, but not more.
+    /// The number of columns, which is 0 if the inputs are empty. A row may have fewer cells, but
+    /// not more.
     pub columns: u32,
     /// Whether rows end with a delimiter, so that an empty cell follows the last column.
     pub has_closing_delimiter: bool,

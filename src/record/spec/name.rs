@@ -41,6 +41,10 @@ impl Layout {
     /// The field with a name that needs no definition: `col3`, or the whole `record` or `line`.
     fn implied(&self, name: &str) -> Option<Field> {
         match self.dialect() {
+            // An empty input has no columns, and so no name can be shown to be wrong.
+            Some(dialect) if dialect.columns == 0 && !name.contains(':') => {
+                Some(Field { name: name.into(), ..self.fields[0].clone() })
+            }
             Some(_) => self.column_numbered(name).map(|at| self.fields[at].clone()),
             None => Some(self.whole_record()).filter(|whole| whole.name == name),
         }
