@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::{env, fs, io};
 
 use crate::storage::Faults;
-use crate::{Compression, ErrorKind, Pattern, Report, Result, Sort};
+use crate::{Compression, ErrorKind, Input, Pattern, Report, Result, Schema, Sort};
 
 /// The names and contents of the files in a folder. A folder in it counts as an empty file.
 type Files = BTreeMap<String, Vec<u8>>;
@@ -186,7 +186,7 @@ fn a_merge_onto_one_of_its_inputs() {
     let job = &|sort: &Sort, folder: &Path| {
         sort.merge(["a", "b", "c"].map(|name| folder.join(name)), folder.join("a"))
     };
-    let sort = tight().schema(crate::Schema::new().value_type("u64"));
+    let sort = tight().schema(Schema::new().value_type("u64"));
     Case { before, after, job, ..Case::of(sort, 0) }.fail_each_operation();
 }
 
@@ -237,4 +237,75 @@ fn a_checkpoint_is_usable_after_any_failure() {
     let (report, _) = resumed.fail_each_operation();
     assert!(report.runs > 1);
     assert_eq!(most_reused.into_inner(), report.runs, "a late failure loses no run");
+}
+
+/// A case in which `job` turns the `keys` of `in` into `output`.
+fn case_with_output<'a>(
+    keys: &[u64],
+    output: impl Into<Vec<u8>>,
+    job: &'a dyn Fn(&Sort, &Path) -> Result<Report>,
+) -> Case<'a> {
+    let mut case =
+        Case { job, ..Case::of(tight().schema(Schema::new().value_type("u64").key("value")), 0) };
+    case.before.insert("in".into(), bytes(keys));
+    case.after.extend([("in".into(), bytes(keys)), ("out".into(), output.into())]);
+    case
+}
+
+#[test]
+fn a_group_that_spills() {
+    let job = &|sort: &Sort, folder: &Path| {
+        sort.clone().memory(128 << 10).count().group([folder.join("in")], folder.join("out"))
+    };
+    let (keys, rows): (Vec<u64>, String) =
+        (0..6000).map(|key| (5999 - key, format!("{key},1\n"))).unzip();
+    assert!(
+        case_with_output(&keys, format!("value,count\n{rows}"), job)
+            .fail_each_operation()
+            .0
+            .temp_bytes
+            > 0
+    );
+}
+
+#[test]
+fn a_join_whose_right_records_of_one_key_spill() {
+    let job = &|sort: &Sort, folder: &Path| {
+        let one = Input::range(folder.join("in"), 0..8);
+        sort.clone().memory(1 << 20).join(one, folder.join("in"), folder.join("out"))
+    };
+    let case = case_with_output(&[7; 12_000], format!("value\n{}", "7\n".repeat(12_000)), job);
+    assert_steps(&case.fail_each_operation().1, &["write temporary runs", "read temporary runs"]);
+}
+
+#[test]
+fn a_search() {
+    let job = &|sort: &Sort, folder: &Path| {
+        sort.clone().filter("value = 4321").find(folder.join("in"), folder.join("out"))
+    };
+    case_with_output(&Vec::from_iter(0..9000), bytes(&[4321]), job).fail_each_operation();
+}
+
+#[test]
+fn a_numbered_top_of_each_key() {
+    let job = &|sort: &Sort, folder: &Path| {
+        in_to_out(&sort.clone().limit(1).per("value").number("at"), folder)
+    };
+    let keys: Vec<u64> = (0..3000).map(|at| at % 2000).collect();
+    case_with_output(&keys, bytes(&Vec::from_iter((0..4000).map(|at| at / 2))), job)
+        .fail_each_operation();
+}
+
+#[test]
+fn rejects_appear_with_a_conversion_or_not_at_all() {
+    let job = &|sort: &Sort, folder: &Path| {
+        let sort = sort
+            .clone()
+            .schema(Schema::new().record_size(8).field("n", "0:packed1"))
+            .filter("n > 0");
+        sort.rejects(folder.join("bad")).convert([folder.join("in")], folder.join("out"))
+    };
+    let mut case = case_with_output(&[0x2c, 0xaa, 0x1c], bytes(&[0x2c, 0x1c]), job);
+    case.after.insert("bad".into(), bytes(&[0xaa]));
+    case.fail_each_operation();
 }

@@ -137,9 +137,9 @@ impl Context<'_> {
             place.part_names.as_ref(),
             sort.no_clobber,
         );
-        // A merge verifies its inputs to their ends, and a trailer comes only there.
-        let reads_all =
-            self.verb == Verb::Merge || self.verb == Verb::Convert && job.writes_trailer();
+        // A merge verifies its inputs to their ends. A trailer, and the last reject, come only there.
+        let reads_all = self.verb == Verb::Merge
+            || self.verb == Verb::Convert && (job.writes_trailer() || sort.rejects.is_some());
         let mut outlet = Outlet::new(job, parts, sort.split, reads_all);
         let figures = Figures::default();
         let outcome = self.with_stage(job, &store, &figures, &ledger, checkpoint, |stage| {

@@ -175,7 +175,8 @@ options! {
     /// fixed record.
     NUMBER = shaping("number").takes("NAME", Text)
         .not_for(&[Show, Group, Verb::Join, Push], "")
-        .not_for(&[Merge, Find, Stages], "the records that come before are not counted")
+        .not_for(&[Merge], "it reads its inputs side by side, but a sort gives the same order")
+        .not_for(&[Find, Stages], "the records that come before are not counted")
         => { number: Option<String>, fn number(name: impl Into<String>) };
 
     /// Write decoded fields in this format. By default the output's name says.
@@ -205,7 +206,8 @@ options! {
     /// Only fields that the job uses count. The file appears with the output.
     REJECTS = Opt::new("rejects", Safety).takes("FILE", Path).affects_runs()
         .only_for(&[Verb::Sort, Group, Convert], "")
-        .not_for(&[Merge], "its inputs are read side by side, so convert each of them first")
+        .not_for(&[Merge], "it reads its inputs side by side, but a sort gives the same order")
+        .not_for(&[Find], "it reads only a few of the records")
         .not_for(&[InPlace], "the file keeps every record as it is")
         .not_for(&[Verb::Join], "one file cannot hold the records of two layouts")
         => { rejects: Option<PathBuf>, fn rejects(file: impl Into<PathBuf>) };

@@ -215,6 +215,16 @@ pub struct Row {
     key: Vec<Option<Value>>,
 }
 
+impl Row {
+    pub fn has_missing_key(&self) -> bool {
+        self.key.contains(&None)
+    }
+
+    pub fn has_first_key_of(&self, other: &Self) -> bool {
+        self.key[0] == other.key[0]
+    }
+}
+
 /// Records of random keys side by side, then `payload` bytes that the caller fills.
 pub struct Table {
     columns: Vec<Column>,
@@ -263,6 +273,17 @@ impl Table {
         table
     }
 
+    /// The schema with `fields`, each of which has a name, an offset in the payload and a kind.
+    pub fn schema_with(&self, fields: &[(&str, usize, &str)]) -> Schema {
+        fields.iter().fold(self.schema.clone(), |schema, (name, offset, kind)| {
+            schema.field(*name, format!("{}:{kind}", self.key_len + offset))
+        })
+    }
+
+    pub fn first_key_field(&self) -> String {
+        self.columns[0].key(0).replace(":desc", "").replace(":nocase", "")
+    }
+
     pub fn compare(&self, a: &Row, b: &Row) -> Ordering {
         let each =
             self.columns.iter().zip(a.key.iter().zip(&b.key)).map(|(column, pair)| match pair {
@@ -303,12 +324,24 @@ pub fn random_resources(rng: &mut Rng) -> Sort {
     }
 }
 
-/// Sorts or merges `parts`, each given as a file or as a reader.
+/// Sorts or merges `parts`.
 pub fn run(
     rng: &mut Rng,
     sort: &Sort,
     parts: &[Vec<u8>],
     is_merge: bool,
+) -> extsort::Result<(Vec<u8>, Report)> {
+    with_inputs(rng, parts, |inputs, output| match is_merge {
+        true => sort.merge(inputs, output),
+        false => sort.run(inputs, output),
+    })
+}
+
+/// Runs `job` on `parts`, all given as files or all as readers, and gives what it wrote.
+pub fn with_inputs(
+    rng: &mut Rng,
+    parts: &[Vec<u8>],
+    job: impl for<'a> FnOnce(Vec<Input<'a>>, Output<'a>) -> extsort::Result<Report>,
 ) -> extsort::Result<(Vec<u8>, Report)> {
     let (folder, as_files, mut output) = (tempfile::tempdir().unwrap(), rng.bool(), Vec::new());
     let inputs = parts.iter().enumerate().map(|(at, part)| match as_files {
@@ -318,8 +351,7 @@ pub fn run(
         }
         false => Input::reader(at.to_string(), &part[..]),
     });
-    let writer = Output::writer("result", &mut output);
-    let report = if is_merge { sort.merge(inputs, writer) } else { sort.run(inputs, writer) }?;
+    let report = job(inputs.collect(), Output::writer("result", &mut output))?;
     Ok((output, report))
 }
 

@@ -55,9 +55,7 @@ fn any_combination_agrees_with_the_model() {
         }
         let fields =
             [("tag", 0, "u8"), ("small", 1, "i16"), ("float", 3, "f64"), ("number", 11, "num8")];
-        let schema = fields.iter().fold(table.schema.clone(), |schema, (name, offset, kind)| {
-            schema.field(*name, format!("{}:{kind}", at + offset))
-        });
+        let schema = table.schema_with(&fields);
         let (mut sort, mut rows) =
             (random_resources(&mut rng).schema(schema), table.sorted(&table.rows));
 

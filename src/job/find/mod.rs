@@ -71,7 +71,7 @@ impl Sort {
 
                 let inputs = context.excerpt(&job, &file, found.clone())?;
                 stage.engine.copy(
-                    &stage.reading(inputs, Purpose::Merge, Phase::Writing),
+                    &stage.reading(inputs, Purpose::Find, Phase::Writing),
                     None,
                     outlet,
                 )

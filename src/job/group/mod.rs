@@ -172,7 +172,7 @@ impl Grouping {
             [("min", &sort.mins, Ordering::Less), ("max", &sort.maxes, Ordering::Greater)]
         {
             for field in resolve_all(layout, lists)? {
-                grouping.show_extreme(name, layout.as_number(&field), wanted);
+                grouping.show_extreme(name, description.as_sampled(&field), wanted);
             }
         }
         for field in resolve_all(layout, &sort.means)? {

@@ -42,7 +42,10 @@ impl<'j> Examiner<'j> {
         Self {
             intake,
             treatment,
-            watches_order: matches!(reading.purpose, Purpose::Check | Purpose::Merge),
+            watches_order: matches!(
+                reading.purpose,
+                Purpose::Check | Purpose::Merge | Purpose::Find
+            ),
             cutoff: reading.cutoff.and_then(|cutoff| cutoff.get()),
             reshaper: intake.reshape.as_ref().map(|reshape| reshape.start()),
             receipt: Receipt::new(origins),

@@ -150,6 +150,9 @@ impl<'a> Ledger<'a> {
                         error.remedy("check the keys, or sort the inputs instead of merging them")
                     );
                 }
+                Some(error) if reading.purpose == Purpose::Find => {
+                    return Err(error.remedy("check the keys, or sort the file first"));
+                }
                 disorder => self.disorder = self.disorder.take().or(disorder),
             }
         }

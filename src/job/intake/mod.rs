@@ -115,8 +115,9 @@ pub enum Purpose {
     Copy,
     /// As `Copy`, and the ledger notes whether they are in order.
     Check,
-    /// They must be in order.
+    /// They must be in order, as the input of a merge or a part of a file that is searched.
     Merge,
+    Find,
 }
 
 /// One pass over some inputs.

@@ -1,0 +1,91 @@
+//! `--per`, `--number` and `--rejects`, in a sort and in `convert`, against the model.
+
+use extsort::Format;
+
+use crate::model::{Row, Table, bytes_of, cut, pick, random_resources, seeds, with_inputs};
+use crate::sandbox::{Sandbox, text};
+
+/// After the key: a digit that may be invalid, and then the record's place, for the model's use.
+const PAYLOAD: usize = 9;
+
+fn digit(row: &Row) -> u8 {
+    row.bytes[row.bytes.len() - PAYLOAD]
+}
+
+fn place(row: &Row) -> &[u8; 8] {
+    row.bytes.last_chunk().unwrap()
+}
+
+#[test]
+fn any_combination_agrees_with_the_model() {
+    for (seed, mut rng) in seeds(120) {
+        let mut table = Table::random(&mut rng, PAYLOAD);
+        let (rejects, numbers, converts) = (rng.bool(), rng.bool(), rng.u8(..3) == 0);
+        for (place, row) in (0u64..).zip(&mut table.rows) {
+            row.bytes.truncate(table.key_len);
+            row.bytes.push(if rejects && rng.u8(..9) == 0 { b'x' } else { rng.u8(b'0'..=b'9') });
+            row.bytes.extend(place.to_le_bytes());
+        }
+        let (sandbox, schema) = (Sandbox::new(), table.schema_with(&[("digit", 0, "num1")]));
+        let mut sort = random_resources(&mut rng).schema(schema).filter("digit > 2");
+        let (bad, mut rows): (Vec<Row>, Vec<Row>) =
+            table.rows.iter().cloned().partition(|it| digit(it) == b'x');
+        rows.retain(|row| digit(row) > b'2');
+        if !converts {
+            let most = pick(&mut rng, &[0, 1, 3, 500]);
+            sort = sort.limit(most as u64).per(table.first_key_field());
+            let sorted = table.sorted(&rows);
+            rows = sorted
+                .chunk_by(Row::has_first_key_of)
+                .flat_map(|it| it.iter().take(most))
+                .cloned()
+                .collect();
+        }
+        if numbers {
+            sort = sort.number("at");
+            rows.iter_mut().for_each(|row| row.bytes.extend(*place(row)));
+        }
+        if rejects {
+            sort = sort.rejects(sandbox.path("bad"));
+        }
+        let mut expected = bytes_of(&rows);
+        if numbers && rng.bool() {
+            sort = sort.select("digit,at").to(Format::Csv);
+            let line = |row: &Row| {
+                format!(
+                    "{},{}\n",
+                    row.bytes[table.key_len] as char,
+                    u64::from_le_bytes(*place(row))
+                )
+            };
+            expected = format!("digit,at\n{}", rows.iter().map(line).collect::<String>()).into();
+        }
+
+        let parts: Vec<_> = cut(&mut rng, &table.rows).into_iter().map(bytes_of).collect();
+        let outcome = with_inputs(&mut rng, &parts, |inputs, output| match converts {
+            true => sort.convert(inputs, output),
+            false => sort.run(inputs, output),
+        });
+        let (output, report) = outcome.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        assert!(output == expected, "seed {seed}");
+        assert!(!rejects || sandbox.read("bad") == bytes_of(&bad), "seed {seed}");
+        assert_eq!(report.rejected, rejects.then_some(bad.len() as u64));
+        assert!(!converts || report.temp_bytes == 0);
+    }
+}
+
+#[test]
+fn a_limit_on_a_pipe_keeps_the_trailer() {
+    let script = "(echo top; seq 50000; echo end) | extsort convert --lines --header 1 --trailer 1 --limit 2 -S 64K - -";
+    assert_eq!(text(&Sandbox::new().run(script)), "top\n1\n2\nend\n");
+}
+
+#[test]
+fn a_limit_does_not_cut_the_rejects_short() {
+    let sandbox = Sandbox::new().with("in", "1\nx\n".repeat(40_000));
+    let rejects = ["64K", "64M"].map(|memory| {
+        sandbox.run(&format!("extsort convert --lines --field n=1-1:num --limit 2 --rejects bad -S {memory} in out.csv"));
+        sandbox.read("bad")
+    });
+    assert!(rejects.iter().all(|bad| *bad == "x\n".repeat(40_000).as_bytes()));
+}
