@@ -97,7 +97,9 @@ fn run(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result<Repo
         Verb::Group => sort.group(inputs, output),
         Verb::Join => sort.join(input(&paths[0]), input(&paths[1]), output),
         Verb::Find => sort.find(input(&paths[0]), output),
-        _ => Err(Error::usage(format!("{verb} is not built yet"))),
+        Verb::Check | Verb::Show | Verb::Push | Verb::Stages => {
+            unreachable!("{verb} has no output file")
+        }
     }
 }
 
@@ -111,7 +113,9 @@ fn forecast(sort: &Sort, verb: Verb, paths: &[PathBuf], target: &Path) -> Result
         Verb::Group => sort.forecast_group(inputs, output),
         Verb::Join => sort.forecast_join(input(&paths[0]), input(&paths[1]), output),
         Verb::Find => sort.forecast_find(input(&paths[0]), output),
-        _ => Err(Error::usage(format!("{verb} is not built yet"))),
+        Verb::Check | Verb::Show | Verb::Push | Verb::Stages => {
+            unreachable!("{verb} has no output file")
+        }
     }
 }
 

@@ -6,9 +6,7 @@ use std::time::Instant;
 
 use crate::engine::MIN_BUDGET;
 use crate::error::{Error, Result};
-use crate::options::{
-    FAN_IN, LIMIT, MEMORY, NUMBER, PER, REJECTS, RESUME, SPLIT, SUM, THREADS, UNIQUE, Verb,
-};
+use crate::options::{FAN_IN, LIMIT, MEMORY, NUMBER, PER, SPLIT, SUM, THREADS, UNIQUE, Verb};
 use crate::progress::Monitor;
 use crate::read::{MIN_DECODER_MEMORY, StreamOptions};
 use crate::size::Size;
@@ -106,11 +104,6 @@ fn check_combinations(sort: &Sort) -> Result<()> {
         )
     } else if sums && sort.number.is_some() {
         (format!("a total of {SUM} has no one place in the input"), format!("leave out {NUMBER}"))
-    } else if sort.rejects.is_some() && sort.resume.is_some() {
-        (
-            format!("a checkpoint does not keep the records of {REJECTS}"),
-            format!("leave out {RESUME}"),
-        )
     } else {
         return Ok(());
     };

@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::intake::Intake;
 use crate::error::Result;
+use crate::options::Verb;
 
 pub fn before_work(context: &Context, intake: &Intake) -> Result<()> {
     warn(context, intake, false)
@@ -15,6 +16,11 @@ pub fn after_reading(context: &Context, intake: &Intake) -> Result<()> {
 
 fn warn(context: &Context, intake: &Intake, is_all_read: bool) -> Result<()> {
     let compared = intake.filter.as_ref().and_then(|filter| filter.compares_text());
-    let doubts = intake.description.doubts(&intake.used, compared, is_all_read);
+    let uses_key = match context.verb {
+        Verb::Convert | Verb::Show => false,
+        Verb::Group => intake.description.has_stated_key,
+        _ => true,
+    };
+    let doubts = intake.description.doubts(&intake.used, compared, uses_key, is_all_read);
     doubts.iter().try_for_each(|doubt| context.monitor.doubt(doubt))
 }

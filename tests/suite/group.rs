@@ -147,3 +147,15 @@ fn what_cannot_be_grouped_is_refused() {
     refused("--key k --count in in", &["would replace this input"]);
     refused("--key k --mean n in out", &["line 2", "n"]);
 }
+
+#[test]
+fn the_columns_of_delimited_text_need_no_kind() {
+    let sandbox = Sandbox::new().with("in.csv", "name,price\nb,9\na,10\n");
+    let table = sandbox.run("extsort group --strict --sum price --min name --max price in.csv -");
+    assert_eq!(text(&table), "sum_price,min_name,max_price\n19,a,10\n");
+    // The columns are the default key, but a job that uses no key has no doubt about them.
+    assert_eq!(
+        sandbox.run("extsort convert --strict --to tsv in.csv -"),
+        b"name\tprice\nb\t9\na\t10\n"
+    );
+}

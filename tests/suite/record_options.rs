@@ -1,6 +1,6 @@
 //! `--per`, `--number` and `--rejects`, in a sort and in `convert`, against the model.
 
-use extsort::Format;
+use extsort::{Cancel, Format, Schema, Sort};
 
 use crate::model::{Row, Table, bytes_of, cut, pick, random_resources, seeds, with_inputs};
 use crate::sandbox::{Sandbox, text};
@@ -88,4 +88,31 @@ fn a_limit_does_not_cut_the_rejects_short() {
         sandbox.read("bad")
     });
     assert!(rejects.iter().all(|bad| *bad == "x\n".repeat(40_000).as_bytes()));
+}
+
+#[test]
+fn a_resumed_sort_has_the_rejects_of_the_runs_that_it_reuses() {
+    let line = |n: u32| if n % 700 == 3 { format!("{n:5}x\n") } else { format!("{n:6}\n") };
+    let sandbox = Sandbox::new().with("in", (0..30_000).rev().map(line).collect::<String>());
+    let schema = Schema::new().lines().key("1-6:num");
+    let sort = Sort::new()
+        .schema(schema)
+        .memory(100 << 10)
+        .resume(sandbox.path("work"))
+        .rejects(sandbox.path("bad"));
+    let cancel = Cancel::new();
+    let interrupted = sort.clone().cancel_with(&cancel).on_progress(move |progress| {
+        if progress.done > 100_000 {
+            cancel.cancel();
+        }
+    });
+    interrupted.run([sandbox.path("in")], sandbox.path("out")).unwrap_err();
+    assert_eq!(sandbox.list("."), ["in", "work"]);
+
+    let report = sort.run([sandbox.path("in")], sandbox.path("out")).unwrap();
+    let (bad, good): (Vec<String>, Vec<String>) =
+        (0..30_000).map(line).partition(|it| it.contains('x'));
+    assert!(report.runs_reused > Some(0) && report.rejected == Some(bad.len() as u64));
+    assert!(report.records_in == 30_000 && text(&sandbox.read("out")) == good.concat());
+    assert_eq!(text(&sandbox.read("bad")), bad.into_iter().rev().collect::<String>());
 }

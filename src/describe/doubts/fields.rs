@@ -18,6 +18,7 @@ impl Description {
         &self,
         used: &[Field],
         compared: Option<&Field>,
+        uses_key: bool,
         is_all_read: bool,
     ) -> Vec<String> {
         let has_seen_all = is_all_read || !self.findings.has_unseen_records.load(Relaxed);
@@ -31,7 +32,7 @@ impl Description {
             self.field_after_varying_table(used),
         ];
         let of_table = self.table.iter().flat_map(|table| {
-            let keys = self.untyped_keys.iter().filter(|key| used.contains(key));
+            let keys = self.untyped_keys.iter().filter(|key| uses_key && used.contains(key));
             let blank_rows = table.doubt_about_blank_rows().filter(|_| compared.is_none());
             let of_keys = keys.filter_map(|key| table.doubt_about_key(key));
             of_keys.chain(table.doubt_about_encoding()).chain(blank_rows)

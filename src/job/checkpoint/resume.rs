@@ -13,7 +13,7 @@ use twox_hash::XxHash3_64;
 use super::{Checkpoint, Entry, SavedRuns, Span};
 use crate::engine::{Batch, Run, Source};
 use crate::error::{Error, Result};
-use crate::job::intake::{Reading, Receipt, Treatment, Work};
+use crate::job::intake::{Reading, Receipt, Tally, Treatment, Work};
 use crate::job::run::Stage;
 use crate::storage::Buffer;
 use crate::sync::lock;
@@ -89,7 +89,8 @@ impl<'r> Source<'r> for Resuming<'r, '_> {
         if is_exhausted && !saved.is_empty() {
             role = Role::Changed;
         }
-        if !matches!(role, Role::New(_)) {
+        // A checkpoint keeps no rejects, so saved records are examined again for those.
+        if !matches!(role, Role::New(_)) && self.stage.context.sort.rejects.is_none() {
             work.treatment = Treatment::OnlyCount;
         }
         Ok(Some((work, Some(role))))
@@ -108,14 +109,23 @@ impl<'r> Source<'r> for Resuming<'r, '_> {
         (work, role): &'c mut Self::Chunk,
         overflow: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<(Batch<'c>, Self::Receipt)> {
-        let (batch, receipt) = self.reading.prepare(work, overflow)?;
-        Ok((batch, (receipt, role.take().expect("a chunk is prepared once"))))
+        let role = role.take().expect("a chunk is prepared once");
+        if let Role::New(_) = role {
+            let (batch, receipt) = self.reading.prepare(work, overflow)?;
+            return Ok((batch, (receipt, role)));
+        }
+        let (_, mut receipt) = self.reading.prepare(work, &mut |_| Ok(()))?;
+        // The span's entry has the other counts.
+        receipt.tally = Tally { rejected: receipt.tally.rejected, ..Tally::default() };
+        receipt.prepared = 0;
+        Ok((Batch { bytes: &mut [], starts: &[0], tags: &mut [] }, (receipt, role)))
     }
 
     fn settle(&self, (mut receipt, role): Self::Receipt, runs: &mut Vec<Run<'r>>) -> Result<()> {
         let (checkpoint, tally) = (self.checkpoint, receipt.tally);
         if let Role::EndOfSaved(entry) = &role {
-            (receipt.tally, receipt.prepared) = (entry.span.tally, entry.span.tally.kept);
+            receipt.tally += entry.span.tally;
+            receipt.prepared = entry.span.tally.kept;
         }
         if let Role::Changed = role {
             checkpoint.is_stale.store(true, Relaxed);

@@ -26,7 +26,7 @@ use super::space::Needs;
 use super::{Forecast, Report, Sort, doubts};
 use crate::describe::{Description, MeasureGuess};
 use crate::error::{Error, ErrorKind, Result};
-use crate::options::{KEY, RIGHT_KEY, Verb};
+use crate::options::{KEY, RIGHT_KEY, RIGHT_SCHEMA, Verb};
 use crate::read::Inputs;
 use crate::record::{Field, Key};
 use crate::size::Count;
@@ -157,7 +157,8 @@ impl Context<'_> {
             let has_left_keys =
                 self.sort.right_keys.is_empty() && schema.keys == self.sort.schema.keys;
             match has_left_keys && error.kind() == ErrorKind::Usage && error.file().is_none() {
-                true => error.also(format!("if the right side's keys differ, give {RIGHT_KEY}")),
+                true => error
+                    .also(format!("if the right side differs, give {RIGHT_KEY} or {RIGHT_SCHEMA}")),
                 false => error,
             }
             .in_file(name)
