@@ -20,7 +20,7 @@ mod text;
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
-pub use chunk::{Chunk, Origin};
+pub use chunk::{Chunk, Origin, Unread};
 pub use decompress::MIN_DECODER_MEMORY;
 pub use fault::Fault;
 pub use lines::line_ends;

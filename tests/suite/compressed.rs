@@ -63,3 +63,12 @@ fn the_first_fault_in_the_inputs_is_the_one_reported() {
     sandbox.refuses(&format!("{sort} b.gz c.gz"), &["b.gz", "line 10001"]);
     sandbox.refuses(&format!("{sort} a.gz c.gz"), &["c.gz", "decompress"]);
 }
+
+#[test]
+fn a_group_is_spelled_as_in_the_earliest_file() {
+    let filler = format!("z,{:200}\n", "").repeat(5000);
+    let sandbox = Sandbox::new().with("a.csv.gz", gzip(&format!("k,v\n{filler}Key,1\n")));
+    sandbox.write("b.csv.gz", gzip(&format!("k,v\nKEY,2\n{filler}")));
+    let table = sandbox.run("extsort group --key k:nocase --count --threads 2 -S 8M ?.csv.gz -o -");
+    assert_eq!(text(&table), "k,count\nKey,2\nz,10000\n");
+}

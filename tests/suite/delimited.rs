@@ -174,7 +174,7 @@ fn options_that_work_on_lines_work_on_rows() {
         .iter()
         .map(|name| text(&sandbox.read(&format!("parts/{name}"))))
         .collect();
-    assert_eq!(parts, ["k,v,note\na,2.5,p\nb,1,\"x\ny\"\n", "k,v,note\n\"b\",30,q\n"]);
+    assert_eq!(parts, ["k,v,note\na,2.5,p\n", "k,v,note\nb,1,\"x\ny\"\n\"b\",30,q\n"]);
 }
 
 #[test]

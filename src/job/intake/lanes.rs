@@ -16,6 +16,10 @@ use crate::read::Inputs;
 use crate::storage::Buffer;
 use crate::sync::lock;
 
+/// The offsets of chunks must rise through the input. How long the lanes before are is not known
+/// yet, so each lane starts further on than any could reach.
+const LANE_SPACING: u64 = 1 << 52;
+
 /// How many lanes a job has, and the memory that they take from its budget.
 #[derive(Clone, Copy)]
 pub struct LanePlan {
@@ -80,7 +84,10 @@ pub struct Ticket {
 }
 
 /// A buffer on its way to a worker, and the chunk that the worker then reads into it.
-pub struct Task(Option<Buffer>, Option<Work>);
+pub struct Task {
+    buffer: Option<Buffer>,
+    work: Option<Work>,
+}
 
 impl<'j, 'a> Lanes<'_, 'j, 'a> {
     /// `readings` are in input order, and the runs that they make have blocks of `block` bytes.
@@ -138,7 +145,7 @@ impl<'r> Source<'r> for Lanes<'r, '_, '_> {
     type Receipt = Option<(Ticket, Result<Option<Receipt>>)>;
 
     fn read(&self, buffer: Buffer) -> Result<Option<Task>> {
-        Ok((!self.is_exhausted()).then_some(Task(Some(buffer), None)))
+        Ok((!self.is_exhausted()).then_some(Task { buffer: Some(buffer), work: None }))
     }
 
     fn is_exhausted(&self) -> bool {
@@ -151,12 +158,13 @@ impl<'r> Source<'r> for Lanes<'r, '_, '_> {
 
     fn prepare<'c>(
         &self,
-        Task(buffer, slot): &'c mut Task,
+        Task { buffer, work: slot }: &'c mut Task,
         overflow: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<(Batch<'c>, Self::Receipt)> {
         let nothing = Batch { bytes: &mut [], starts: &[], tags: &mut [] };
         match buffer.take().and_then(|buffer| self.fill(buffer)) {
-            Some((ticket, Ok(Some(work)))) => {
+            Some((ticket, Ok(Some(mut work)))) => {
+                work.place.offset += ticket.turn.0 as u64 * LANE_SPACING;
                 let reading = &self.lanes[ticket.turn.0].reading;
                 let (batch, receipt) = reading.prepare(slot.insert(work), overflow)?;
                 Ok((batch, Some((ticket, Ok(Some(receipt))))))

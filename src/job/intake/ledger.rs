@@ -9,7 +9,7 @@ use super::{Intake, Purpose, Reading};
 use crate::describe::measure::{self, Evidence};
 use crate::error::{Error, Result};
 use crate::options::{HEADER, TRAILER};
-use crate::read::Origin;
+use crate::read::{Fault, Origin};
 use crate::record::Framing;
 use crate::record::prefixed::Blocker;
 use crate::storage::Destination;
@@ -77,6 +77,14 @@ pub struct ChunkOrder {
 impl Receipt {
     pub(super) fn new(origins: Vec<Origin>) -> Self {
         Self { origins: origins.into_iter().map(|origin| (origin, 0)).collect(), ..Self::default() }
+    }
+
+    /// Notes the `fault` of the record after the chunk's last, unless an earlier record has one.
+    pub(super) fn fail_after_last(&mut self, fault: Fault) {
+        if let (None, Some((last, places))) = (&self.fault, self.origins.last()) {
+            let (origin, places) = (self.origins.len() - 1, places + fault.lines_below);
+            self.fault = Some((Spot { origin, places, offset: last.bytes.end }, fault.error));
+        }
     }
 }
 

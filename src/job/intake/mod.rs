@@ -1,11 +1,12 @@
 //! The way in: from the bytes of the inputs to records as runs hold them.
 //!
 //! The reader thread marks out a chunk. A worker then goes through it a batch of about a thousand
-//! records at a time, while they are in its cache: it finds where they end, drops those that the
-//! filter does not want, checks the fields in use and decodes the key (`examine`). What is left is
-//! gathered for the engine (`workspace`). Last, the calling thread settles the chunks in input
-//! order (`ledger`). Only then is it known which line of which file a bad record was.
+//! records at a time, while they are in its cache: it finds where they end (`batches`), drops those
+//! that the filter does not want, checks the fields in use and decodes the key (`examine`). What is
+//! left is gathered for the engine (`workspace`). Last, the calling thread settles the chunks in
+//! input order (`ledger`). Only then is it known which line of which file a bad record was.
 
+mod batches;
 mod examine;
 mod keyed;
 mod lanes;
@@ -27,8 +28,8 @@ use crate::transform::{Cutoff, Held, Where};
 use examine::Examiner;
 pub use keyed::Keyed;
 pub use lanes::{LanePlan, Lanes};
+use ledger::Position;
 pub use ledger::{Ledger, Receipt, Tally};
-use ledger::{Position, Spot};
 use workspace::Workspace;
 
 /// The most bytes in a batch, and so how many are read at a time. They fit the second-level cache.
@@ -80,7 +81,7 @@ pub trait Reshape: Sync {
 /// Where a chunk lies in the inputs.
 #[derive(Clone, Copy, Default)]
 pub struct ChunkPlace {
-    /// The bytes of the records before it.
+    /// It rises through the input, by at least the bytes of the records in between.
     pub offset: u64,
     pub is_last: bool,
 }
@@ -264,6 +265,14 @@ impl<'j, 'a> Reading<'j, 'a> {
         }
         Ok(Some(Work { chunk, place, first_number, treatment: self.treatment }))
     }
+
+    /// Sizes the next chunks by the space that one of `len` bytes `needed` beside them.
+    fn adjust_share(&self, len: usize, needed: usize) {
+        // Records that are kept back may come out with any later chunk, and need room there.
+        let keeps_back = self.intake.reshape.as_ref().is_some_and(|it| it.kept_memory() > 0);
+        let share = self.intake.share(len, needed.max(if keeps_back { len } else { 0 }));
+        self.share.store((share * f64::from(WHOLE)) as u32, Relaxed);
+    }
 }
 
 impl<'r> Source<'r> for Reading<'_, '_> {
@@ -284,77 +293,26 @@ impl<'r> Source<'r> for Reading<'_, '_> {
 
     fn prepare<'c>(
         &self,
-        Work { chunk, place, first_number, treatment }: &'c mut Work,
+        work: &'c mut Work,
         overflow: &mut dyn FnMut(Batch) -> Result<()>,
     ) -> Result<(Batch<'c>, Receipt)> {
-        let (intake, framing) = (self.intake, self.intake.description.layout.framing);
+        let Work { chunk, place, first_number, treatment } = work;
+        let (intake, origins) = (self.intake, std::mem::take(&mut chunk.origins));
         let (input, space) = chunk.buffer.split_at_mut(chunk.len.next_multiple_of(8));
         let mut workspace =
             Workspace::new(input, space, &intake.held, intake.needs_tags(self.purpose), overflow);
-        let mut examiner =
-            Examiner::new(self, *treatment, *first_number, std::mem::take(&mut chunk.origins));
+        let mut examiner = Examiner::new(self, *treatment, *first_number, origins);
         examiner.reshaper.iter_mut().for_each(|reshaper| reshaper.begin(*place));
-        let mut starts = Vec::new();
-
-        for origin in 0..examiner.receipt.origins.len() {
-            let (mut rest, mut window) =
-                (examiner.receipt.origins[origin].0.bytes.clone(), BATCH_BYTES);
-            while !rest.is_empty() && examiner.receipt.fault.is_none() {
-                let ahead = rest.start..rest.end.min(rest.start + window);
-                chunk.unread.read_through(workspace.input, ahead.end)?;
-                let bytes = &workspace.input[ahead];
-                starts.clear();
-                let records = match framing.size() {
-                    Some(size) => Records::new(
-                        Some(size),
-                        &bytes[..(bytes.len() / size).min(Rows::BATCH) * size],
-                        &[],
-                    ),
-                    None => {
-                        starts.push(0);
-                        framing.for_each_end(bytes, Rows::BATCH, |end| starts.push(end as u32));
-                        Records::new(None, bytes, &starts)
-                    }
-                };
-                if records.is_empty() {
-                    assert!(window < rest.len(), "a chunk holds whole records");
-                    window *= 4;
-                    continue;
-                }
-                let len = records.bytes().len();
-                match examiner.examine(records, origin, rest.start) {
-                    Kept::AsRead(chosen) => workspace.keep(rest.start, &starts, chosen)?,
-                    Kept::Reshaped(held, chosen) => {
-                        chosen.iter().try_for_each(|at| workspace.push(held.get(*at as usize)))?
-                    }
-                }
-                (rest.start, window) = (rest.start + len, BATCH_BYTES);
-            }
-        }
-        while let Some(held) = examiner.flush() {
-            held.iter().try_for_each(|record| workspace.push(record))?;
-        }
+        let framing = intake.description.layout.framing;
+        batches::examine_all(framing, &mut chunk.unread, &mut examiner, &mut workspace)?;
 
         let mut receipt = examiner.receipt;
+        chunk.fault.take().into_iter().for_each(|fault| receipt.fail_after_last(fault));
+        if *treatment == Treatment::All && chunk.len > 0 {
+            self.adjust_share(chunk.len, workspace.total_needed);
+        }
         receipt.prepared =
             if *treatment == Treatment::All { workspace.total_count as u64 } else { 0 };
-        if let (Some(fault), None, Some(last)) =
-            (chunk.fault.take(), &receipt.fault, receipt.origins.last())
-        {
-            let spot = Spot {
-                origin: receipt.origins.len() - 1,
-                places: last.1 + fault.lines_below,
-                offset: last.0.bytes.end,
-            };
-            receipt.fault = Some((spot, fault.error));
-        }
-        if chunk.len > 0 && *treatment == Treatment::All {
-            // Records that are kept back may come out with any later chunk, and need room there.
-            let keeps_back = intake.reshape.as_ref().is_some_and(|it| it.kept_memory() > 0);
-            let needed = workspace.total_needed.max(if keeps_back { chunk.len } else { 0 });
-            let share = intake.share(chunk.len, needed);
-            self.share.store((share * f64::from(WHOLE)) as u32, Relaxed);
-        }
         Ok((workspace.into_batch(), receipt))
     }
 

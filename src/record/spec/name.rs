@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, nearest, quoted};
 use crate::options::{DELIMITER, FIELD, HEADER, KEY, SHOW_FIELDS};
-use crate::record::{Condition, Field, Layout, Position};
+use crate::record::{Condition, Field, Layout, MAX_FIELDS, Position};
 
 /// Names match in any letter case and with blanks around them, and `-` is `_`.
 pub fn plain_name(name: &str) -> String {
@@ -41,9 +41,12 @@ impl Layout {
     /// The field with a name that needs no definition: `col3`, or the whole `record` or `line`.
     fn implied(&self, name: &str) -> Option<Field> {
         match self.dialect() {
-            // An empty input has no columns, and so no name can be shown to be wrong.
+            // An empty input has no columns, and so no name is wrong. Names are spread over the
+            // columns, or else a total would seem to be part of the key.
             Some(dialect) if dialect.columns == 0 && !name.contains(':') => {
-                Some(Field { name: name.into(), ..self.fields[0].clone() })
+                let spread = |sum, byte| (31 * sum + usize::from(byte)) % MAX_FIELDS;
+                let offset = name.bytes().fold(0, spread);
+                Some(Field { name: name.into(), offset, ..self.fields[0].clone() })
             }
             Some(_) => self.column_numbered(name).map(|at| self.fields[at].clone()),
             None => Some(self.whole_record()).filter(|whole| whole.name == name),
