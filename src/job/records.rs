@@ -153,5 +153,9 @@ pub fn checked_fields(layout: &Layout, used: &[Field], form: &Form, shown: &[Fie
             field.spelling.clone(),
         ))
     };
-    used.chain(decoded).filter(is_new).cloned().collect()
+    // A field that is only copied need not be valid, but it must be found.
+    let copied = shown.iter().filter(|field| layout.can_be_unplaced(field));
+    let copied = copied.filter(|_| !matches!(form, Form::Decoded(..)));
+    let copied = copied.map(|field| Field { kind: Kind::Bytes, ..field.clone() });
+    used.chain(decoded).filter(is_new).cloned().chain(copied).collect()
 }

@@ -204,6 +204,17 @@ impl Field {
         }
     }
 
+    /// Whether it follows or holds a table whose unused elements take no room.
+    pub fn slides(&self) -> bool {
+        matches!(&self.position, Position::Varying(it) if it.dependence.end_after.is_some())
+    }
+
+    /// Whether it is a group that is shorter where a table in it is.
+    pub fn shrinks(&self) -> bool {
+        let Position::Varying(varying) = &self.position else { return false };
+        varying.dependence.end_after != varying.dependence.start_after
+    }
+
     /// Whether it is a delimited column that has been given no kind.
     pub fn is_untyped_column(&self) -> bool {
         self.position == Position::Cell && self.kind == Kind::TEXT

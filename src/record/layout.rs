@@ -116,7 +116,7 @@ impl Layout {
     }
 
     /// Whether a fault elsewhere in a record can hide where `field` lies.
-    fn can_be_unplaced(&self, field: &Field) -> bool {
+    pub fn can_be_unplaced(&self, field: &Field) -> bool {
         match field.position {
             Position::Fixed => false,
             Position::Cell => self.keeps_misshapen_rows,

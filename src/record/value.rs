@@ -56,7 +56,9 @@ impl Layout {
                 .map_or(Value::Missing, |value| Value::Float { value, is_single: false }),
             Kind::Date | Kind::Timestamp => self
                 .encoding
-                .with_ascii(cell, |text| date::read(text, field.kind, field.spelling.as_deref()))?
+                .with_ascii(self.encoding.trim_padding(cell), |text| {
+                    date::read(text, field.kind, field.spelling.as_deref())
+                })?
                 .map_or(Value::Missing, |ticks| Value::Instant(ticks, date::unit(field.kind))),
             Kind::Time { endian, unit, is_instant } => match endian.read(cell) as i64 {
                 i64::MIN => Value::Missing,

@@ -251,6 +251,11 @@ fn array_header(
         return Err(Error::usage("lines and other records whose sizes vary cannot be an array")
             .remedy("write .csv, .jsonl or .parquet"));
     };
+    if let Some(field) = layout.fields.iter().find(|field| selected.is_none() && field.slides()) {
+        let problem = format!("field {} slides with a table, which .npy cannot say", field.name);
+        return Err(Error::usage(problem)
+            .remedy(format!("give {SELECT} to line the fields up, or write .parquet")));
+    }
     let (fields, size) = match (selected, &description.array, request.number) {
         // The numbers alone make a plain array, which NumPy can use as an index.
         (Some([_]), _, Some(_)) => return npy::Header::of_dtype("'<u8'"),

@@ -10,28 +10,30 @@ use crate::record::{Field, Framing, Layout, LineEnds, MAX_RECORD};
 pub fn select(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec<u8>) {
     match layout.framing {
         Framing::Lines(ends) => select_of_line(layout, ends, record, fields, buffer),
-        Framing::Prefixed(prefix) => {
-            prefix.wrap_with(buffer, |buffer| select_of_body(layout, record, fields, buffer))
-        }
-        _ => fields.iter().for_each(|field| buffer.extend_from_slice(layout.cell(record, field))),
+        Framing::Prefixed(prefix) => prefix.wrap_with(buffer, |buffer| {
+            // The fields that the record lacks stay missing if they come last.
+            let end = select_of_body(layout, record, fields, buffer);
+            buffer.truncate(end);
+        }),
+        _ => _ = select_of_body(layout, record, fields, buffer),
     }
 }
 
-/// A field that a record lacks stays missing if it comes last. Before another field it is filled
-/// with blanks or zeros, so that the fields line up.
-fn select_of_body(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec<u8>) {
+/// A field that the record lacks is filled with blanks or zeros, so that the fields line up.
+/// Returns where in `buffer` the last bytes of the record's own end.
+fn select_of_body(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec<u8>) -> usize {
     let mut end = buffer.len();
     for field in fields {
         let (start, cell) = (buffer.len(), layout.cell(record, field));
         buffer.extend_from_slice(cell);
         end = if cell.is_empty() { end } else { buffer.len() };
         match field.kind {
-            _ if layout.is_whole(field) => {}
+            _ if cell.len() == field.len || layout.is_whole(field) => {}
             kind if kind.is_printable() => layout.encoding.pad(buffer, start + field.len),
             _ => buffer.resize(start + field.len, 0),
         }
     }
-    buffer.truncate(end);
+    end
 }
 
 /// The fields of a short line are padded, so that they line up.

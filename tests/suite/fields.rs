@@ -197,6 +197,35 @@ fn a_total_goes_where_each_record_has_its_field() {
 }
 
 #[test]
+fn selected_fields_line_up_whatever_a_table_holds() {
+    let book = "01 R. 05 N PIC 9. 05 G.\n10 T PIC 99 OCCURS 0 TO 2 DEPENDING ON N.\n05 V PIC X.";
+    let sandbox = Sandbox::new().with("r.cpy", book).with("in", "21122c0a....133b..");
+    let command = "extsort --copybook r.cpy --occurs sliding";
+    let selected = sandbox.run(&format!("{command} --key v --select 't(2),g,v' in -"));
+    assert_eq!(text(&selected), "      a  33  b221122c");
+    sandbox.refuses(&format!("{command} in out.npy"), &["slides", "--select"]);
+    sandbox.refuses(&format!("{command} --key g:u in out"), &["length varies"]);
+    sandbox.write("in", "0a....3?????");
+    sandbox.refuses(&format!("{command} --key n --select v in out"), &["record 2", "0 to 2"]);
+}
+
+#[test]
+fn text_in_a_short_record_is_padded_and_is_missing_only_if_none_is_left() {
+    let [none, cut, tab, whole]: [&[u8]; 4] =
+        [b"\0\x01k", b"\0\x02ka", b"\0\x03ka\t", b"\0\x0bkaaaaaaaaaa"];
+    let input = [none, whole, cut, tab].concat();
+    assert_eq!(sorted("--framing u16be --key 2-11", &input), [tab, cut, whole, none].concat());
+    assert_eq!(sorted("--framing u16be --key 2-4:desc", &input), [whole, cut, tab, none].concat());
+}
+
+#[test]
+fn a_date_may_be_padded_with_zero_bytes() {
+    let input = [&[0; 12][..], b"2024-02-29\0\0"].concat();
+    let options = "-R 12 --field d=0:date12 --key d --to jsonl";
+    assert_eq!(output(options, input), "{\"d\":\"2024-02-29\"}\n{\"d\":null}\n");
+}
+
+#[test]
 fn a_kind_that_takes_no_total_is_refused_with_the_reason() {
     for (kind, words) in [
         ("real", ["roughly", "`group`"]),
@@ -215,6 +244,7 @@ fn a_mistake_in_a_field_gets_the_likely_remedy() {
         ("--key 1-2:int", "use num for digits"),
         ("--where 'n = pear'", "'pear'"),
         ("--key 'n desc'", "n:desc"),
+        ("--key 0:num.2", "as in num10.2"),
     ] {
         refused(&format!("{layout} {options}"), "ab12pear\n", &[remedy]);
     }

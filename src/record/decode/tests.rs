@@ -82,6 +82,8 @@ fn the_usual_spellings_take_the_fast_readers() {
         digits::packed(b"\x01\x23\x45\x67\x89\x01\x23\x45\x67\x8d"),
         Some(-123456789012345678)
     );
+    let unsigned = [&b"\x12\x34"[..], b"\x12\x3c", &[0x11; 9]].map(digits::unsigned_packed);
+    assert_eq!(unsigned, [Some(1234), None, None]);
     assert_eq!([&b"2024-02-29"[..], b"20240229    "].map(digits::date), [Some(19_782); 2]);
     assert_eq!(digits::timestamp(b"1970-01-02 00:00:01.5  "), Some(86_401_500_000));
 }

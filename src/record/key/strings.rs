@@ -20,8 +20,13 @@ pub fn encode<'a>(
     let present = cells.clone().map(Option::unwrap_or_default);
     let flip = part.flip();
     match (shape, part.field.kind, &part.collation) {
+        (Shape::Words { len }, Kind::TEXT | Kind::Bytes, &Collation::Bytes(pad))
+            if is_marked || len > 8 =>
+        {
+            copy_padded(cells, len, pad, is_marked, part.descending, &mut out.bytes)
+        }
         _ if is_marked => one_by_one(part, shape, true, cells, out),
-        (Shape::Words { len: len @ ..=8 }, Kind::TEXT | Kind::Bytes, &Collation::Bytes(pad)) => {
+        (Shape::Words { len }, Kind::TEXT | Kind::Bytes, &Collation::Bytes(pad)) => {
             push_words(present.map(|cell| padded(cell, pad) ^ flip), len, &mut out.bytes)
         }
         (Shape::Words { len: len @ ..=8 }, kind, _) if kind != C_STRING => {
@@ -42,6 +47,32 @@ pub fn encode<'a>(
             }
         }
         _ => one_by_one(part, shape, false, cells, out),
+    }
+}
+
+/// Encodes text whose bytes are in order as they are, padded to `len`.
+fn copy_padded<'a>(
+    cells: impl ExactSizeIterator<Item = Option<&'a [u8]>>,
+    len: usize,
+    pad: u8,
+    is_marked: bool,
+    descending: bool,
+    out: &mut Vec<u8>,
+) {
+    let mark_len = usize::from(is_marked);
+    out.resize(cells.len() * (mark_len + len), pad);
+    for (cell, place) in cells.zip(out.chunks_exact_mut(mark_len + len)) {
+        let Some(cell) = cell else {
+            place.fill(0xff);
+            continue;
+        };
+        if is_marked {
+            place[0] = 0;
+        }
+        place[mark_len..][..cell.len()].copy_from_slice(cell);
+        if descending {
+            invert(&mut place[mark_len..]);
+        }
     }
 }
 

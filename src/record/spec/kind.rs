@@ -83,6 +83,11 @@ fn plain_type(text: &str, width: Option<usize>) -> Result<(Kind, usize)> {
         ("zoned", Some(1..=MAX_DIGITS), None, _, Some(scale)) => {
             Kind::Zoned { scale, signed: true, sign: SignPlace::default() }
         }
+        _ if FAMILIES.contains(&base) && len.is_none() && base != "ibm" => {
+            let example = format!("{family}10{}", &lower[base.len()..]);
+            return Err(Error::usage(format!("the type {} has no length", quoted(text)))
+                .remedy(format!("give one, as in {example}, or write the place as FROM-TO")));
+        }
         _ => return Err(unknown(text).remedy(hint(family, &base[family.len()..], len))),
     };
     Ok((kind, len.unwrap_or_default()))

@@ -279,6 +279,10 @@ fn with_type(field: Field, text: &str) -> Result<Field> {
         return Err(Error::usage(format!("a column cannot be {}", quoted(text)))
             .remedy("use text, num, num.2, real, date or timestamp, with no width"));
     }
+    if field.shrinks() && !matches!(kind, Kind::TEXT | Kind::Bytes) {
+        return Err(Error::usage("the group holds a table, so its length varies")
+            .remedy("read it as text or bytes, or name one of its members"));
+    }
     if len != field.len {
         return Err(Error::usage(format!("the type has {len} bytes and the field {}", field.len))
             .remedy("leave the width out of the type, or give the field by its place"));
