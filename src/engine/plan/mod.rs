@@ -10,7 +10,7 @@
 
 mod merging;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::block::SPARE;
 use super::pipeline::Width;
