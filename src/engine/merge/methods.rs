@@ -1,12 +1,12 @@
-//! Merges the slices of one piece.
+//! Merges the slices of one section.
 //!
 //! Each record gets a tag, a cached word of its key, and the tags are merged in place of the records:
 //!
 //! ```text
-//! | the key from the first bit in which the piece's records differ | the number of the slice |
+//! | the key from the first bit in which the section's records differ | the number of the slice |
 //! ```
 //!
-//! The keys of a piece lie close together, so a prefix that they share takes no room. The number
+//! The keys of a section lie close together, so a prefix that they share takes no room. The number
 //! keeps equal keys in order, and says from which slice to copy the next record.
 //!
 //! There are two methods. The `tournament` takes any key, and compares records where tags tie. For
@@ -15,25 +15,21 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::pieces::{Capacity, Slice};
+use super::pieces::Pieces;
+use super::sections::{Capacity, Slice};
 use super::tournament;
 use crate::Kernel;
-use crate::engine::block::{Block, BlockBuilder, SPARE, footprint};
-use crate::engine::order::with_constant_size;
 use crate::engine::{Engine, WordCode};
 use crate::error::Result;
 use crate::leapfrog::Word;
 use crate::record::WordAt;
-use crate::storage::{PAGE, Pool};
 
 /// A key of more words than this is long.
 const SHORT_KEY: usize = 2;
 /// With fewer bits than this left in the first word that differs, the tags also take from the next.
 const ENOUGH_BITS: u32 = 40;
-/// Pieces smaller than this are not worth the room that lining them up with the output takes.
-const ALIGNED_FROM: usize = 16 * PAGE;
 
-/// The methods that have merged any piece.
+/// The methods that have merged any section.
 #[derive(Default)]
 pub struct MergeMethods {
     tournament: AtomicBool,
@@ -52,7 +48,7 @@ impl MergeMethods {
     }
 }
 
-/// What the tags of a piece are made of.
+/// What the tags of a section are made of.
 #[derive(Clone, Copy)]
 pub struct TagShape {
     /// The bits that hold the slice's number.
@@ -64,9 +60,8 @@ pub struct TagShape {
 }
 
 /// One worker's scratch.
-pub struct PieceMerger<'a> {
+pub struct Merger<'a> {
     engine: &'a Engine<'a>,
-    pool: &'a Pool,
     may_use_vectors: bool,
     is_key_short: bool,
     /// The tags of each slice in turn, each followed by `tournament::END`.
@@ -75,14 +70,13 @@ pub struct PieceMerger<'a> {
     scratch: Vec<u64>,
 }
 
-impl<'a> PieceMerger<'a> {
-    pub fn new(engine: &'a Engine, pool: &'a Pool) -> Self {
+impl<'a> Merger<'a> {
+    pub fn new(engine: &'a Engine) -> Self {
         let word_from = |at| engine.key.word_from(at, usize::MAX);
         let mut words =
             std::iter::successors(word_from(WordAt::default()), |at| word_from(at.next()));
         Self {
             engine,
-            pool,
             may_use_vectors: engine.leapfrog.kernel() != Kernel::Paper,
             is_key_short: words.nth(SHORT_KEY).is_none(),
             tags: Vec::new(),
@@ -91,42 +85,42 @@ impl<'a> PieceMerger<'a> {
         }
     }
 
-    pub fn capacity(&self) -> Capacity {
-        let bytes = self.pool.block() - SPARE - if self.aligns() { PAGE } else { 0 };
-        // Either way, the scratch stays within twice the piece.
-        let uses_tags = self.engine.key.word_code().is_none() || !self.may_use_vectors;
-        Capacity { bytes, records: bytes / if uses_tags { 12 } else { 4 } }
-    }
-
-    fn aligns(&self) -> bool {
-        self.pool.block() >= ALIGNED_FROM
-    }
-
-    /// Merges `slices` into a block. Its first record lies `gap` bytes into a page, if it can.
-    pub fn merge(&mut self, slices: &[Slice], gap: usize) -> Result<Block> {
-        let code = self.engine.key.word_code();
-        let is_aligned = self.aligns() && code.is_none_or(|code| gap.is_multiple_of(code.size));
-        let (gap, len) = (if is_aligned { gap } else { 0 }, slices.iter().map(footprint).sum());
-        let mut piece = BlockBuilder::new(self.pool, self.engine.record_size, gap, len)?;
-        match code.filter(|_| self.may_use_vectors && slices.len() > 1) {
-            Some(code) if code.size == 4 && self.merge_words::<u32>(code, slices, &mut piece) => {}
-            Some(code) if code.size == 8 && self.merge_words::<u64>(code, slices, &mut piece) => {}
-            _ => self.merge_records(slices, &mut piece),
+    /// What a section may hold, if a piece holds `piece` bytes and a section should fill `pieces`.
+    /// Either way, the scratch stays within twice a piece.
+    pub fn capacity(&self, piece: usize, pieces: usize) -> Capacity {
+        match self.word_code() {
+            // Words are merged straight into a single piece.
+            Some(_) => Capacity { bytes: piece, records: piece / 4 },
+            None => Capacity { bytes: pieces * piece, records: piece / 12 },
         }
-        Ok(piece.finish())
     }
 
-    /// Merges records that are their own keys, unless some of them tie with different bits.
+    /// How records map to words, if they can be merged without tags.
+    fn word_code(&self) -> Option<WordCode> {
+        self.engine.key.word_code().filter(|_| self.may_use_vectors)
+    }
+
+    /// Merges `slices` into `pieces`.
+    pub fn merge(&mut self, slices: &[Slice], pieces: &mut Pieces) -> Result<()> {
+        match self.word_code().filter(|_| slices.len() > 1) {
+            Some(code) if code.size == 4 => self.merge_words::<u32>(code, slices, pieces),
+            Some(code) => self.merge_words::<u64>(code, slices, pieces),
+            None => self.merge_records(slices, pieces),
+        }
+    }
+
+    /// Merges records that are their own keys.
     fn merge_words<W: Word>(
         &mut self,
         code: WordCode,
         slices: &[Slice],
-        piece: &mut BlockBuilder,
-    ) -> bool {
+        pieces: &mut Pieces,
+    ) -> Result<()> {
         let mut runs: Vec<&[W]> =
             slices.iter().map(|it| bytemuck::cast_slice(it.bytes())).collect();
+        // Floats that tie with different bits need tags to keep their order.
         if runs.iter().any(|run| code.has_odd_floats(run)) {
-            return false;
+            return self.merge_records(slices, pieces);
         }
         let count: usize = runs.iter().map(|run| run.len()).sum();
         if !code.is_identity() {
@@ -138,18 +132,17 @@ impl<'a> PieceMerger<'a> {
                 *run = copy;
             }
         }
+        let mut piece = pieces.start(count * code.size, code.size)?;
         let out = bytemuck::cast_slice_mut(&mut piece.unfilled()[..count * code.size]);
         W::merge(&self.engine.leapfrog, &runs, out, words_in(&mut self.scratch, count));
         code.decode(out);
         piece.add_fixed(count);
         self.engine.figures.merge_methods.vector.store(true, Relaxed);
-        true
+        pieces.finish(piece)
     }
 
-    fn merge_records(&mut self, slices: &[Slice], piece: &mut BlockBuilder) {
-        let Some(shape) = self.make_tags(slices) else {
-            return slices.iter().for_each(|slice| piece.extend(*slice));
-        };
+    fn merge_records(&mut self, slices: &[Slice], pieces: &mut Pieces) -> Result<()> {
+        let Some(shape) = self.make_tags(slices) else { return pieces.concatenate(slices) };
         let (methods, count) = (&self.engine.figures.merge_methods, self.tags.len() - slices.len());
         self.merged.resize(count, 0);
         if self.may_use_vectors
@@ -161,7 +154,7 @@ impl<'a> PieceMerger<'a> {
             tournament::merge(self.engine.key, slices, &self.tags, shape, &mut self.merged);
             methods.tournament.store(true, Relaxed);
         }
-        gather(slices, &self.merged, shape.slice_mask, piece);
+        pieces.gather(slices, &self.merged, shape.slice_mask)
     }
 
     /// Fills `tags`, unless the slices need no merging: there is only one, or all keys are equal.
@@ -245,25 +238,4 @@ impl<'a> PieceMerger<'a> {
 fn words_in<W: Word>(memory: &mut Vec<u64>, count: usize) -> &mut [W] {
     memory.resize(memory.len().max((count * size_of::<W>()).div_ceil(8)), 0);
     &mut bytemuck::cast_slice_mut(memory)[..count]
-}
-
-/// Copies, for each tag in turn, the next record of the slice that it names.
-fn gather(slices: &[Slice], tags: &[u64], slice_mask: u64, piece: &mut BlockBuilder) {
-    let numbers = tags.iter().map(|tag| (tag & slice_mask) as usize);
-    let Some(size) = slices[0].fixed_size() else {
-        let mut taken = vec![0; slices.len()];
-        return numbers.for_each(|number| {
-            piece.push_varying(slices[number].get(taken[number]));
-            taken[number] += 1;
-        });
-    };
-    let mut unread: Vec<&[u8]> = slices.iter().map(Slice::bytes).collect();
-    with_constant_size!(size, |size| {
-        for (place, number) in piece.unfilled().chunks_exact_mut(size).zip(numbers) {
-            let (record, rest) = unread[number].split_at(size);
-            place.copy_from_slice(record);
-            unread[number] = rest;
-        }
-    });
-    piece.add_fixed(tags.len());
 }

@@ -1,14 +1,15 @@
 //! The k-way merge, on all threads.
 //!
 //! The reader cuts the keys into ranges at the fences of the runs' blocks (`ranges`). A worker reads
-//! the blocks of one range, cuts it further into pieces that fit its cache (`pieces`), and merges
-//! each piece (`methods`). Records with equal keys go in the order of their runs, which is the
-//! order of the input.
+//! the blocks of one range, and cuts it further into `sections` that fit its cache. It merges each
+//! by one of two `methods`, and copies the records in that order into `pieces` of the result.
+//! Records with equal keys go in the order of their runs, which is the order of the input.
 
 mod methods;
 mod passes;
 mod pieces;
 mod ranges;
+mod sections;
 mod supply;
 mod tournament;
 
@@ -19,9 +20,10 @@ use super::block::Block;
 use super::runs::Run;
 use super::{Emit, Encoder, Engine, Sink, pipeline};
 use crate::error::Result;
-use crate::storage::{PAGE, Pool};
+use crate::storage::Pool;
 pub use methods::MergeMethods;
-use methods::PieceMerger;
+use methods::Merger;
+use pieces::Pieces;
 use ranges::{KeyRange, RangeCutter};
 
 /// What a worker passes on.
@@ -62,20 +64,25 @@ impl Engine<'_> {
     ) -> Result<()> {
         let largest_block =
             runs.iter().map(|run| run.largest_block).fold(blocks.block(), usize::max);
-        let plan = self.plan.merge(largest_block, runs.iter().all(Run::is_held));
-        let (pieces, encode) = (&Pool::new(plan.piece), &encode);
+        let plan = self.plan.merge(runs.len(), largest_block, runs.iter().all(Run::is_held));
+        let (pool, encode) = (&Pool::new(plan.piece), &encode);
         let new_worker = || {
-            let mut merger = PieceMerger::new(self, pieces);
+            let mut merger = Merger::new(self);
+            let section = merger.capacity(pieces::capacity(pool), plan.pieces_per_section);
             move |range: KeyRange, emit: Emit<Step<T>>| {
                 let contents = range.read(self, blocks)?;
                 let start = origin + contents.starts.iter().sum::<u64>();
-                let mut position = start;
-                pieces::for_each(self.key, contents.slices, merger.capacity(), &mut |slices| {
-                    let piece = merger.merge(slices, (position % PAGE as u64) as usize)?;
-                    position += piece.records().bytes().len() as u64;
-                    encode(piece, &mut |parcel| emit(Step::Parcel(parcel)))
+                let mut pieces = Pieces {
+                    pool,
+                    record_size: self.record_size,
+                    position: start,
+                    emit: &mut |piece| encode(piece, &mut |parcel| emit(Step::Parcel(parcel))),
+                };
+                sections::for_each(self.key, contents.slices, section, &mut |slices| {
+                    merger.merge(slices, &mut pieces)
                 })?;
-                emit(Step::RangeEnd(position - start, contents.ends))
+                let len = pieces.position - start;
+                emit(Step::RangeEnd(len, contents.ends))
             }
         };
         supply::with_supply(self, runs, blocks, plan.width.workers, |supply| {

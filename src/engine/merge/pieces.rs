@@ -1,81 +1,126 @@
-//! Cuts a range into pieces that fit the cache.
+//! Copies records, in their merged order, into pieces of the result.
 
-use crate::engine::KeyWords;
-use crate::engine::block::footprint;
+use super::sections::Slice;
+use crate::engine::block::{Block, BlockBuilder, SPARE, beside, footprint};
+use crate::engine::order::{prefetch_record, with_constant_size};
 use crate::error::Result;
-use crate::record::Records;
+use crate::storage::{PAGE, Pool};
 
-/// Neighbouring records of one run. Among equal keys, those of an earlier slice come first.
-pub type Slice<'b> = Records<'b>;
+/// Pieces smaller than this are not worth the room that lining them up with the output takes.
+const ALIGNED_FROM: usize = 16 * PAGE;
+/// The hardware fetches ahead in a few dozen slices at most. Records of this size and more leave
+/// the cache line of the one before them often enough for a hint to pay.
+const PREFETCH_FROM: usize = 48;
 
-/// How many of `records` come before `bound`. Those with its key do if `ties_come_first`.
-pub fn rank(key: &dyn KeyWords, records: &Records, bound: &[u8], ties_come_first: bool) -> usize {
-    let comes_before = |at| {
-        let order = key.compare(records.get(at), bound);
-        order.is_lt() || ties_come_first && order.is_eq()
-    };
-    // Most blocks of a range lie wholly on one side of each of its bounds.
-    match records.len() {
-        _ if !comes_before(0) => 0,
-        len if comes_before(len - 1) => len,
-        _ => records.partition_point(comes_before),
+/// The footprint of the records that a piece from `pool` is sure to hold.
+pub fn capacity(pool: &Pool) -> usize {
+    pool.block() - SPARE - if pool.block() >= ALIGNED_FROM { PAGE } else { 0 }
+}
+
+/// Makes the pieces of one range. Each lies in its pages as it will in those of the output file,
+/// so that it can be written to the disk without another copy.
+pub struct Pieces<'p> {
+    pub pool: &'p Pool,
+    pub record_size: Option<usize>,
+    /// The byte of the output at which the next piece starts.
+    pub position: u64,
+    pub emit: &'p mut dyn FnMut(Block) -> Result<()>,
+}
+
+impl Pieces<'_> {
+    /// An empty piece with room for `at_least`, whose records start at a multiple of `unit`.
+    pub fn start(&self, at_least: usize, unit: usize) -> Result<BlockBuilder> {
+        let gap = (self.position % PAGE as u64) as usize;
+        let is_aligned = self.pool.block() >= ALIGNED_FROM && gap.is_multiple_of(unit);
+        BlockBuilder::new(self.pool, self.record_size, if is_aligned { gap } else { 0 }, at_least)
+    }
+
+    pub fn finish(&mut self, piece: BlockBuilder) -> Result<()> {
+        let piece = piece.finish();
+        self.position += piece.records().bytes().len() as u64;
+        (self.emit)(piece)
+    }
+
+    /// Copies `slices` one after another.
+    pub fn concatenate(&mut self, slices: &[Slice]) -> Result<()> {
+        let first_of = |slice: &Slice| footprint(&slice.slice(0..1));
+        let mut piece = self.start(first_of(&slices[0]), 1)?;
+        for mut rest in slices.iter().copied() {
+            while !rest.is_empty() {
+                if piece.room() < first_of(&rest) {
+                    self.finish(piece)?;
+                    piece = self.start(first_of(&rest), 1)?;
+                }
+                let count = rest.count_within(piece.room(), beside(self.record_size));
+                piece.extend(rest.slice(0..count));
+                rest = rest.slice(count..rest.len());
+            }
+        }
+        self.finish(piece)
+    }
+
+    /// Copies, for each tag in turn, the next record of the slice that its bits `slice_mask` name.
+    pub fn gather(&mut self, slices: &[Slice], mut tags: &[u64], slice_mask: u64) -> Result<()> {
+        let mut taken = vec![0; slices.len()];
+        while let Some(first) = tags.first().map(|tag| (tag & slice_mask) as usize) {
+            let first_footprint = slices[first].get(taken[first]).len() + beside(self.record_size);
+            let mut piece = self.start(first_footprint, 1)?;
+            let numbers = tags.iter().map(|tag| (tag & slice_mask) as usize);
+            let count = match self.record_size {
+                Some(size) => with_constant_size!(size, |size| {
+                    gather_fixed(size, slices, &mut taken, numbers, &mut piece)
+                }),
+                None => gather_varying(slices, &mut taken, numbers, &mut piece),
+            };
+            tags = &tags[count..];
+            self.finish(piece)?;
+        }
+        Ok(())
     }
 }
 
-/// What a piece may hold, unless it is a single record.
-#[derive(Clone, Copy)]
-pub struct Capacity {
-    /// The footprint of its records in a block.
-    pub bytes: usize,
-    pub records: usize,
-}
-
-/// Calls `merge` with the slices of each piece, in key order.
-pub fn for_each(
-    key: &dyn KeyWords,
-    slices: Vec<Slice>,
-    capacity: Capacity,
-    merge: &mut dyn FnMut(&[Slice]) -> Result<()>,
-) -> Result<()> {
-    // What is still to be merged, with the least keys on top.
-    let mut stack = vec![slices];
-    while let Some(slices) = stack.pop() {
-        let bytes: usize = slices.iter().map(footprint).sum();
-        let count: usize = slices.iter().map(Slice::len).sum();
-        let needed =
-            f64::max(bytes as f64 / capacity.bytes as f64, count as f64 / capacity.records as f64);
-        if needed > 1.0 && count > 1 {
-            // Aiming a little below the capacity spares most pieces a further cut.
-            let pieces = (needed * 1.125).ceil() as usize;
-            let (front, back) = split(key, &slices, pieces / 2, pieces);
-            stack.extend([back, front]);
-        } else if count > 0 {
-            merge(&slices)?;
+/// Fills `piece` from the slices `numbers`, of which `taken` records are used up. Gives the count.
+#[inline(always)]
+fn gather_fixed(
+    size: usize,
+    slices: &[Slice],
+    taken: &mut [usize],
+    numbers: impl ExactSizeIterator<Item = usize>,
+    piece: &mut BlockBuilder,
+) -> usize {
+    let count = numbers.len().min(piece.room() / size);
+    let sources: Vec<&[u8]> = slices.iter().map(Slice::bytes).collect();
+    for (place, number) in piece.unfilled()[..count * size].chunks_exact_mut(size).zip(numbers) {
+        let (record, rest) = sources[number][taken[number] * size..].split_at(size);
+        place.copy_from_slice(record);
+        taken[number] += 1;
+        if size >= PREFETCH_FROM {
+            prefetch_record(&rest[..size.min(rest.len())]);
         }
     }
-    Ok(())
+    piece.add_fixed(count);
+    count
 }
 
-/// Cuts `slices`, which have two records at least, at about `share` in `shares` of them. Neither
-/// side is empty. The pivot comes from the longest slice, which is the best sample of them all.
-fn split<'b>(
-    key: &dyn KeyWords,
-    slices: &[Slice<'b>],
-    share: usize,
-    shares: usize,
-) -> (Vec<Slice<'b>>, Vec<Slice<'b>>) {
-    let longest = (0..slices.len()).max_by_key(|at| slices[*at].len()).unwrap_or(0);
-    let place = slices[longest].len() * share / shares;
-    let pivot = slices[longest].get(place);
-    let cut = |at| if at == longest { place } else { rank(key, &slices[at], pivot, at < longest) };
-    let mut cuts: Vec<usize> = (0..slices.len()).map(cut).collect();
-    if cuts.iter().all(|cut| *cut == 0) {
-        cuts[longest] = 1;
+/// As `gather_fixed`, where sizes vary.
+fn gather_varying(
+    slices: &[Slice],
+    taken: &mut [usize],
+    numbers: impl Iterator<Item = usize>,
+    piece: &mut BlockBuilder,
+) -> usize {
+    let mut count = 0;
+    for number in numbers {
+        let (slice, next) = (&slices[number], &mut taken[number]);
+        let record = slice.get(*next);
+        if record.len() + beside(None) > piece.room() {
+            break;
+        }
+        piece.push_varying(record);
+        (*next, count) = (*next + 1, count + 1);
+        if record.len() >= PREFETCH_FROM && *next < slice.len() {
+            prefetch_record(slice.get(*next));
+        }
     }
-    let halves =
-        slices.iter().zip(cuts).map(|(it, cut)| (it.slice(0..cut), it.slice(cut..it.len())));
-    let (mut front, mut back): (Vec<_>, Vec<_>) = halves.unzip();
-    front.retain(|slice| !slice.is_empty());
-    back.retain(|slice| !slice.is_empty());
-    (front, back)
+    count
 }

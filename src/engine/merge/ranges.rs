@@ -18,7 +18,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::pieces::{Slice, rank};
+use super::sections::{Slice, rank};
 use super::supply::Supply;
 use crate::engine::Engine;
 use crate::engine::runs::LazyBlock;

@@ -18,7 +18,7 @@
 use std::hint::select_unpredictable;
 
 use super::methods::TagShape;
-use super::pieces::Slice;
+use super::sections::Slice;
 use crate::engine::KeyWords;
 
 /// Follows the last tag of each slice, and loses every match.

@@ -142,7 +142,7 @@ fn gather_varying(from: &Records, tags: &[u64], shape: TagShape, to: &mut BlockB
 }
 
 #[inline(always)]
-fn prefetch_record(record: &[u8]) {
+pub(super) fn prefetch_record(record: &[u8]) {
     let last = record.len().min(GATHER_PREFETCH).saturating_sub(1);
     for offset in (0..last).step_by(64).chain([last]) {
         prefetch(record.as_ptr().wrapping_add(offset));

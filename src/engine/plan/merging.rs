@@ -15,10 +15,17 @@ const SHARE: usize = 3;
 pub(super) const SHARE_WHEN_HELD: usize = 16;
 /// A piece and its scratch should fit the second-level cache.
 const GOOD_PIECE: usize = 512 * KIB;
-/// A range is this many pieces, so that finding its ends in every run costs little beside merging.
-const PIECES_PER_RANGE: usize = 4;
-/// The pieces that may wait to be written: those of a range that is somewhat larger than most.
-pub(super) const RESULTS: usize = PIECES_PER_RANGE + 2;
+/// A range is this many sections, so that finding its ends in every run costs little beside merging.
+const SECTIONS_PER_RANGE: usize = 4;
+/// A section fills one piece for every so many runs, so that it has enough of each run to be worth
+/// a search. It fills no more than `MOST_PIECES`, as it would otherwise leave the last cache.
+const RUNS_PER_PIECE: usize = 40;
+const MOST_PIECES: usize = 4;
+/// So many more pieces than a usual range has may wait to be written, as ranges differ in size.
+const SPARE_PIECES: usize = 2;
+/// Encoding can turn one piece into several results, and a worker stalls once those that wait are
+/// too many. Where memory allows, so many may wait for each piece of a range.
+const RESULTS_PER_PIECE: usize = 6;
 /// With smaller pieces, more threads would only spend their time on hand-overs.
 const SMALL_PIECE: usize = 32 * KIB;
 
@@ -28,12 +35,22 @@ pub struct MergePlan {
     /// The bytes of blocks that a range takes, and the size of a piece.
     pub range: usize,
     pub piece: usize,
+    pub pieces_per_section: usize,
 }
 
 impl MergePlan {
-    fn new(workers: usize, piece: usize) -> Self {
-        let width = Width { workers, tasks: workers + 1, results: RESULTS };
-        Self { width, range: PIECES_PER_RANGE * piece, piece }
+    fn new(workers: usize, piece: usize, pieces_per_section: usize) -> Self {
+        let pieces = SECTIONS_PER_RANGE * pieces_per_section;
+        let width = Width { workers, tasks: workers + 1, results: pieces + SPARE_PIECES };
+        Self { width, range: pieces * piece, piece, pieces_per_section }
+    }
+
+    /// Lets more results wait, as far as `memory` stays within `share`.
+    fn with_more_results(mut self, block: usize, share: usize) -> Self {
+        let affordable = share.saturating_sub(self.memory(block)) / (self.width.tasks * self.piece);
+        let useful = RESULTS_PER_PIECE * self.range / self.piece;
+        self.width.results = useful.min(self.width.results + affordable);
+        self
     }
 
     /// The most that it takes beside the runs' own blocks, of which the largest has `block` bytes.
@@ -44,28 +61,31 @@ impl MergePlan {
 }
 
 impl Plan {
-    /// The threads and buffers for merging runs whose largest block has `block` bytes.
-    pub fn merge(&self, block: usize, are_held: bool) -> MergePlan {
+    /// The threads and buffers for merging `runs` whose largest block has `block` bytes.
+    pub fn merge(&self, runs: usize, block: usize, are_held: bool) -> MergePlan {
         let share = self.usable / if are_held { SHARE_WHEN_HELD } else { SHARE };
         // A block that is larger than the others holds one long record, and so may a piece.
         let record = if block > self.block { block } else { self.demand.record_in_block + SPARE };
-        let pieces_of = |workers| MergePlan::new(workers, 1).memory(0);
+        let pieces_of = |workers| MergePlan::new(workers, 1, 1).memory(0);
         let least = SMALL_PIECE.min(share / pieces_of(2)).max(record);
         let fits = |workers: &usize| pieces_of(*workers) * least <= share;
         let workers = (2..=self.workers).take_while(fits).last().unwrap_or(1);
-        let piece = (share / pieces_of(workers)).min(GOOD_PIECE) / PAGE * PAGE;
-        match piece.max(PAGE) {
-            piece if piece >= record => MergePlan::new(workers, piece),
+        let piece = ((share / pieces_of(workers)).min(GOOD_PIECE) / PAGE * PAGE).max(PAGE);
+        let narrowest = MergePlan::new(workers, piece, 1);
+        if piece < record {
             // Each piece is a single record, and so few can be afforded.
-            piece => {
-                MergePlan { width: Width { workers, tasks: workers, results: 0 }, range: 1, piece }
-            }
+            let width = Width { workers, tasks: workers, results: 0 };
+            return MergePlan { width, range: 1, ..narrowest };
         }
+        let wider = 2..=runs.div_ceil(RUNS_PER_PIECE).min(MOST_PIECES);
+        let wider = wider.map(|pieces| MergePlan::new(workers, piece, pieces));
+        let fitting = wider.take_while(|plan| plan.memory(block) <= share).last();
+        fitting.unwrap_or(narrowest).with_more_results(block, share)
     }
 
     /// The size of a piece of the result that is not merged.
     pub fn piece(&self) -> usize {
-        self.merge(self.block, true).piece
+        self.merge(1, self.block, true).piece
     }
 
     /// The memory that merging a run of `len` bytes takes, if its largest block has `block` bytes.
@@ -94,7 +114,7 @@ impl Plan {
             let covered = cost.saturating_sub(BLOCKS_PER_RUN * self.block).min(spare);
             (*cost, spare) = (*cost - covered, spare - covered);
         }
-        let others = self.merge(self.block, false).memory(self.block)
+        let others = self.merge(costs.len(), self.block, false).memory(self.block)
             + WriteOptions::BUFFERS * self.output_buffer;
         // The least sizes of buffers may exceed a tiny budget's share, which the allowance covers.
         let mut room = self.usable.saturating_sub(others).max((self.usable / 2).min(MIB));

@@ -41,6 +41,8 @@ const GOOD_CHUNK: usize = 64 * MIB;
 const FEW_RUNS: u64 = 64;
 /// A chunk that is mostly dropped or passed on should stay in the cache from the read to the end.
 const CACHED_CHUNK: usize = 2 * MIB;
+/// The results of such a chunk that may wait, which is enough if encoding makes it ten times larger.
+const MOST_RESULTS: usize = 48;
 /// Larger blocks read no faster, and the current blocks of all runs should fit the last cache.
 const MAX_BLOCK: usize = 256 * KIB;
 /// Enough that a worker seldom waits for the writer; four times as much measured no faster.
@@ -198,9 +200,11 @@ impl Plan {
 
     /// The pipeline and the size of the chunks where records are only passed on.
     pub fn scanning(&self) -> (Width, usize) {
-        let width =
-            Width { workers: self.workers, tasks: self.workers + 1, results: merging::RESULTS };
-        let size = (self.usable / 4 / width.tasks).min(CACHED_CHUNK);
+        // The chunks get a quarter of the memory, and so do the results that wait to be written.
+        let (workers, tasks) = (self.workers, self.workers + 1);
+        let size = (self.usable / 4 / tasks).min(CACHED_CHUNK);
+        let results = (self.usable / 4 / tasks / self.piece()).clamp(1, MOST_RESULTS);
+        let width = Width { workers, tasks, results };
         (width, size.max(self.demand.record_in_chunk + SPARE))
     }
 
