@@ -12,6 +12,7 @@ use super::sniff::{self, SAMPLE};
 use super::stated::Stated;
 use crate::Schema;
 use crate::error::{Error, Result};
+use crate::options::{HEADER, LINES, RECORD_SIZE, TRAILER, TYPE};
 use crate::record::spec::MAX_KEYS;
 use crate::record::{Encoding, Field, Key, Layout, MAX_FIELDS, MAX_RECORD, Measure, Part};
 
@@ -39,13 +40,22 @@ pub struct Description {
     pub(super) stated_encoding: Option<Encoding>,
     /// The keys that are text only because they were given no kind.
     pub(super) untyped_keys: Vec<Field>,
-    /// Whether the inputs are said to be arrays of numbers, which any bytes at all can be.
-    pub(super) is_beyond_doubt: bool,
+    pub(super) trust: Trust,
     /// Whether inputs that contradict the layout are read regardless.
     pub(super) is_forced: bool,
     pub(super) findings: Findings,
     /// Whether it is only a guess that the columns of a line count bytes, or characters.
     is_measure_guessed: bool,
+}
+
+/// How far a layout is believed against the data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Trust {
+    None,
+    /// Stating `u64` is the way to say that what looks like text holds numbers.
+    WarnsOnly,
+    /// An array describes itself.
+    Full,
 }
 
 /// What a job allows the description of its inputs.
@@ -61,7 +71,7 @@ impl Description {
     /// The inputs are only looked at.
     pub fn new(schema: &Schema, sources: &mut Sources, terms: Terms) -> Result<Self> {
         let stated = Stated::new(schema, &sources.first.name, terms.longest)?;
-        let Settled { mut layout, array, dtype, table, copybook } =
+        let Settled { mut layout, array, dtype, table, mut copybook } =
             settle(schema, &stated, sources, terms.longest)?;
         layout.decimal_comma = schema.decimal_comma;
         layout.keeps_misshapen_rows = stated.invalid_is_missing;
@@ -74,10 +84,13 @@ impl Description {
         let is_named_elsewhere = copybook.is_some() || table.is_some();
         let own_fields = if is_named_elsewhere { Vec::new() } else { layout.fields.clone() };
         let is_array = array.is_some() || dtype.is_some();
-        let is_beyond_doubt =
-            is_array || schema.value_type.is_some() && !own_fields[0].kind.is_printable();
+        let trust = match schema.value_type.as_deref() {
+            _ if is_array => Trust::Full,
+            Some("u64") => Trust::WarnsOnly,
+            _ => Trust::None,
+        };
         let column_count = table.as_ref().map_or(0, |_| layout.fields.len());
-        define_fields(schema, &mut layout)?;
+        define_fields(schema, &mut layout, copybook.as_mut())?;
         let own_fields = [&own_fields, &layout.fields[..column_count]].concat();
         let parts = key_parts(schema, &layout, own_fields)?;
         let layout = Arc::new(layout);
@@ -97,11 +110,16 @@ impl Description {
             longest_envelope: terms.longest,
             copybook,
             stated_encoding: stated.encoding,
-            is_beyond_doubt,
+            trust,
             is_forced: terms.is_forced,
             findings: Findings::default(),
             is_measure_guessed: known_measure.is_none(),
         })
+    }
+
+    /// Whether the records are lines, or rows of delimited text.
+    pub fn is_text(&self) -> bool {
+        self.layout.is_lines() || self.table.is_some()
     }
 
     pub(super) fn shape(&self) -> Shape {
@@ -122,6 +140,20 @@ impl Description {
         match self.table.as_ref().is_some_and(has_numbers) {
             true => self.layout.as_number(field),
             false => field.clone(),
+        }
+    }
+
+    /// What to do about an input that ends in the middle of a fixed record.
+    pub fn remedy_for_partial_record(&self) -> String {
+        match self.copybook {
+            Some(_) => format!(
+                "check that the file is complete, and that this is its copybook; give any \
+                 {HEADER} or {TRAILER} in bytes"
+            ),
+            None => format!(
+                "check that the file is complete, and {TYPE}, {RECORD_SIZE}, {HEADER} and \
+                 {TRAILER}, or give {LINES} for text"
+            ),
         }
     }
 
@@ -181,13 +213,24 @@ fn guess_measure(
 }
 
 /// Adds the user's own fields, and gives delimited columns the kinds that the keys state.
-fn define_fields(schema: &Schema, layout: &mut Layout) -> Result<()> {
+fn define_fields(
+    schema: &Schema,
+    layout: &mut Layout,
+    mut copybook: Option<&mut CopybookFacts>,
+) -> Result<()> {
     if layout.fields.len() + schema.fields.len() > MAX_FIELDS {
         return Err(
             Error::usage(format!("a layout has at most {MAX_FIELDS} fields")).remedy("name fewer")
         );
     }
-    schema.fields.iter().try_for_each(|(name, spec)| layout.define(name, spec))?;
+    for (name, spec) in &schema.fields {
+        let source = copybook.as_ref().and_then(|_| layout.resolve_one(spec).ok());
+        layout.define(name, spec)?;
+        if let (Some(copybook), Some(source)) = (&mut copybook, source) {
+            let name = layout.resolve_one(name).map_or(name.clone(), |field| field.name);
+            copybook.note_alias(name, &source);
+        }
+    }
     layout.type_columns(&schema.keys)
 }
 

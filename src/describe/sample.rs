@@ -43,12 +43,12 @@ impl<'a> Sample<'a> {
             }
         }
     }
+}
 
-    /// Whether it is all low-values or all high-values, as the unused part of a data set is.
-    pub fn is_padding(self) -> bool {
-        let is_uniform = || self.bytes[1..] == self.bytes[..self.bytes.len() - 1];
-        self.bytes.first().is_none_or(|byte| matches!(byte, 0 | 0xff) && is_uniform())
-    }
+/// Whether `bytes` are all low-values or all high-values, as the unused part of a data set is.
+pub fn is_padding(bytes: &[u8]) -> bool {
+    let is_uniform = || bytes[1..] == bytes[..bytes.len() - 1];
+    bytes.first().is_none_or(|byte| matches!(byte, 0 | 0xff) && is_uniform())
 }
 
 /// The outcome of looking through an input for something.
@@ -86,8 +86,9 @@ impl Source<'_, '_> {
     ) -> Result<Search<T>> {
         if matches!(shape.framing, Framing::Lines(_) | Framing::Delimited(_)) {
             let sample = first_lines(self.stream.peek(SAMPLE)?, shape);
-            let found = Some(sample).filter(|it| !it.is_padding()).and_then(look);
-            return Ok(found.map_or(Search::Absent, Search::Found));
+            let found = Some(sample).filter(|it| !is_padding(it.bytes)).and_then(look);
+            let otherwise = if sample.is_last { Search::Absent } else { Search::Unfinished };
+            return Ok(found.map_or(otherwise, Search::Found));
         }
         let (mut start, mut windows, mut is_first) = (shape.header, 0, true);
         while windows < MOST_WINDOWS && (self.is_own || start <= shape.header + PIPE_LOOKAHEAD) {
@@ -98,7 +99,7 @@ impl Source<'_, '_> {
             let data = ahead.get(start..ahead.len().saturating_sub(shape.trailer)).unwrap_or(&[]);
             let is_last = data.len() <= SAMPLE;
             let sample = Sample { bytes: &data[..data.len().min(SAMPLE)], is_first, is_last };
-            let is_padding = sample.is_padding();
+            let is_padding = is_padding(sample.bytes);
             if let Some(found) = (!is_padding).then(|| look(sample)).flatten() {
                 return Ok(Search::Found(found));
             }
@@ -178,10 +179,13 @@ impl<'a> Sources<'_, 'a> {
 
     /// What `read` makes of the first input that is not empty, or else of the very first.
     pub fn read_first_filled<T>(&mut self, read: impl Fn(&mut Stream) -> Result<T>) -> Result<T> {
-        let found = self.find_map(|Source { stream, .. }| {
-            let is_empty = stream.peek(1)?.is_empty();
-            (!is_empty).then(|| read(stream)).transpose()
-        })?;
+        let mut found = None;
+        if self.first.peek(1)?.is_empty() {
+            found = self.find_map(|Source { stream, .. }| {
+                let is_empty = stream.peek(1)?.is_empty();
+                (!is_empty).then(|| read(stream)).transpose()
+            })?;
+        }
         found.map_or_else(|| read(self.first).map_err(|it| it.in_file(&self.first.name)), Ok)
     }
 }

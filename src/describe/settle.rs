@@ -6,7 +6,7 @@ use std::path::Path;
 use super::copybook::{Copybook, Machine, Signs, floats_look_ibm};
 use super::delimited::Table;
 use super::npy;
-use super::sample::{Sample, Search, Shape, Sources};
+use super::sample::{Sample, Search, Shape, Sources, is_padding};
 use super::sniff::{SAMPLE, is_text, text_encoding};
 use super::stated::Stated;
 use crate::Schema;
@@ -36,6 +36,16 @@ pub struct CopybookFacts {
     /// For each field that would lie elsewhere if a table slid, the name of that table. It is empty
     /// if the options or the framing say whether tables slide.
     pub doubtful_places: HashMap<String, String>,
+}
+
+impl CopybookFacts {
+    /// The place of the user's field `name` is as doubtful as that of the `source` that defines it.
+    pub fn note_alias(&mut self, name: String, source: &Field) {
+        match self.doubtful_places.get(&source.name).cloned() {
+            Some(table) => self.doubtful_places.insert(name, table),
+            None => self.doubtful_places.remove(&name),
+        };
+    }
 }
 
 /// A layout before any field of the user's own, and what it was taken from.
@@ -124,7 +134,7 @@ fn lines(
             may_be_ebcdic && is_text(start, Encoding::Cp037) && !is_text(start, Encoding::Latin1);
         let (encoding, _) = text_encoding(stated.or(is_ebcdic.then_some(Encoding::Cp037)), start)?;
         let ends = line_ends(encoding, start).unwrap_or(LineEnds::new(encoding));
-        Ok((Framing::Lines(ends), encoding, !start.is_empty()))
+        Ok((Framing::Lines(ends), encoding, !is_padding(start)))
     })
 }
 

@@ -43,13 +43,13 @@ pub fn refuse_containers(sample: &[u8]) -> Result<()> {
         }
         _ => return Ok(()),
     };
-    Err(Error::usage(format!("this is {what}"))
-        .remedy(format!("{remedy}; if it does hold plain numbers, give {TYPE}")))
+    Err(Error::usage(format!("this is {what}")).remedy(remedy))
 }
 
 /// Refuses what is plainly no array of `u64`, for an input whose layout was not stated.
 pub fn refuse_wrong_guess(sample: &[u8]) -> Result<()> {
-    refuse_containers(sample)?;
+    refuse_containers(sample)
+        .map_err(|it| it.also(format!("if it does hold plain numbers, give {TYPE}")))?;
     // One number repeated can spell anything, and sorting it changes nothing.
     if sample.len() > 8 && sample[8..] == sample[..sample.len() - 8] && !sample.contains(&b'\n') {
         return Ok(());

@@ -3,7 +3,6 @@
 use super::{Chunk, Reader};
 use crate::describe::npy;
 use crate::error::{Error, Place, Result};
-use crate::options::{HEADER, LINES, RECORD_SIZE, TRAILER, TYPE};
 use crate::size::Count;
 
 /// Reads the header, and checks the length of a file.
@@ -17,7 +16,7 @@ pub(super) fn start(reader: &mut Reader, size: usize) -> Result<()> {
         reader.promised = Some(own.records);
     }
     reader.take_binary_header()?;
-    reader.body_len().map_or(Ok(()), |len| check_length(len, size, reader.promised))
+    reader.body_len().map_or(Ok(()), |len| check_length(reader, len, size))
 }
 
 /// Appends whole records to `chunk`, as `Reader::fill` does.
@@ -43,7 +42,7 @@ pub(super) fn fill(
     };
     let len = reader.hold_back_trailer(&room[..len])?;
     if reader.is_done() {
-        check_length(reader.stream.position - reader.start, size, reader.promised)?;
+        check_length(reader, reader.stream.position - reader.start, size)?;
     }
     wanted.into_iter().for_each(|wanted| *wanted -= (len / size) as u64);
     chunk.len += len;
@@ -51,9 +50,9 @@ pub(super) fn fill(
 }
 
 /// Checks the length of all the records together.
-fn check_length(len: u64, size: usize, promised: Option<u64>) -> Result<()> {
+fn check_length(reader: &Reader, len: u64, size: usize) -> Result<()> {
     let (whole, extra) = (len / size as u64, len % size as u64);
-    if let Some(promised) = promised.filter(|promised| (*promised, 0) != (whole, extra)) {
+    if let Some(promised) = reader.promised.filter(|promised| (*promised, 0) != (whole, extra)) {
         let (promised, len) = (Count(promised, "record"), Count(len, "byte"));
         return Err(Error::data(format!(
             "its header promises {promised}, but {len} of data follow"
@@ -63,10 +62,7 @@ fn check_length(len: u64, size: usize, promised: Option<u64>) -> Result<()> {
     if extra > 0 {
         return Err(Error::data(format!("the last record has only {extra} of its {size} bytes"))
             .at(Place::Record(whole + 1))
-            .remedy(format!(
-                "check that the file is complete, and {TYPE}, {RECORD_SIZE}, {HEADER} and \
-                 {TRAILER}, or give {LINES} for text"
-            )));
+            .remedy(reader.description.remedy_for_partial_record()));
     }
     Ok(())
 }

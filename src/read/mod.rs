@@ -162,8 +162,9 @@ impl<'a> Inputs<'a> {
 
     /// The memory that an open input holds to look ahead.
     pub fn lookahead_memory(&self) -> usize {
-        let Description { header, trailer, is_guessed, ref layout, .. } = *self.description;
-        let is_sampled = is_guessed || layout.framing.size().is_none();
+        let Description { header, trailer, ref layout, .. } = *self.description;
+        let has_pipe = self.facts.iter().any(|facts| !facts.is_file);
+        let is_sampled = has_pipe || layout.framing.size().is_none();
         2 * (header + trailer) + if is_sampled { sniff::SAMPLE } else { 0 }
     }
 

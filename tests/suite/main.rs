@@ -5,7 +5,9 @@ mod access;
 mod api;
 mod command;
 mod compressed;
+mod copybooks;
 mod delimited;
+mod doubts;
 mod export;
 #[cfg(unix)]
 mod faults;

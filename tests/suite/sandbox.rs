@@ -12,6 +12,19 @@ pub fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into()
 }
 
+/// Capitals, digits and blanks in code page 037.
+pub fn ebcdic(text: &str) -> Vec<u8> {
+    let code = |byte: u8| match byte {
+        b' ' => 0x40,
+        b'0'..=b'9' => 0xf0 + (byte - b'0'),
+        b'A'..=b'I' => 0xc1 + (byte - b'A'),
+        b'J'..=b'R' => 0xd1 + (byte - b'J'),
+        b'S'..=b'Z' => 0xe2 + (byte - b'S'),
+        _ => panic!("no code for {byte}"),
+    };
+    text.bytes().map(code).collect()
+}
+
 /// Random `u64`, and the same in order.
 pub fn numbers(count: u64) -> (Vec<u8>, Vec<u8>) {
     let mut keys: Vec<u64> = Pattern::Random.keys(count, 64, 7).collect();
@@ -77,6 +90,24 @@ impl Sandbox {
     /// The standard output of a script that must succeed.
     pub fn run(&self, script: &str) -> Vec<u8> {
         self.exits(0, script).stdout
+    }
+
+    /// The standard output of a script that must succeed, with a warning that has all of `words`.
+    pub fn warns(&self, script: &str, words: &[&str]) -> Vec<u8> {
+        let output = self.exits(0, script);
+        let message = text(&output.stderr);
+        assert!(
+            message.starts_with("extsort: warning: ")
+                && words.iter().all(|it| message.contains(it)),
+            "{script}: {message}"
+        );
+        output.stdout
+    }
+
+    /// Saves `entries` as the copybook `r.cpy`, under a level 01.
+    pub fn with_copybook(self, entries: &[&str]) -> Self {
+        let lines = ["01 R"].iter().chain(entries).map(|entry| format!("       {entry}.\n"));
+        self.with("r.cpy", lines.collect::<String>())
     }
 
     /// Checks that `script` fails with a message that has all of `words`, and makes no file.

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use super::source::{MAX_SOURCE, fault};
 use super::token::{PERIOD, PSEUDO_TEXT, Token, Tokens};
-use super::{MAX_SOURCE, fault};
 use crate::error::{Error, Result, quoted};
 use crate::storage;
 

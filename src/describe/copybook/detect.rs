@@ -1,6 +1,6 @@
 //! What a copybook leaves unsaid, judged from a sample of its records.
 
-use super::{is_float, machine_order};
+use super::machine::Machine;
 use crate::record::float::FloatFormat;
 use crate::record::value::float_bits;
 use crate::record::{Encoding, Field, Kind};
@@ -78,7 +78,8 @@ pub fn floats_look_ibm<'a>(
     let is_alone = |float: &&Field| {
         fields.iter().filter(|other| !other.is_group && other.overlaps(float)).count() == 1
     };
-    let floats = fields.iter().filter(|field| is_float(field)).take(MAX_FLOAT_FIELDS);
+    let is_float = |field: &&Field| matches!(field.kind, Kind::Float(_) | Kind::IbmFloat);
+    let floats = fields.iter().filter(is_float).take(MAX_FLOAT_FIELDS);
     let floats: Vec<&Field> = floats.filter(is_alone).collect();
 
     let (mut only_ibm, mut only_ieee) = (0, 0);
@@ -86,7 +87,7 @@ pub fn floats_look_ibm<'a>(
     for (_, cell) in whole_cells {
         // The hardware leaves no leading zero digit in a fraction.
         let as_ibm = cell[1] >> 4 != 0 && is_everyday_size(cell, Kind::IbmFloat);
-        let as_ieee = is_everyday_size(cell, Kind::Float(machine_order(encoding)));
+        let as_ieee = is_everyday_size(cell, Kind::Float(Machine::new(encoding, false).order));
         only_ibm += usize::from(as_ibm && !as_ieee);
         only_ieee += usize::from(as_ieee && !as_ibm);
     }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::picture::Picture;
+use super::condition;
+use super::picture::{AS_BYTES, Picture};
+use super::source::fault;
 use super::storage::{Storage, Usage};
 use super::token::{PERIOD, Tokens, is_among};
-use super::{AS_BYTES, condition, fault};
 use crate::error::{Error, Place, Result, quoted};
 use crate::record::SignPlace;
 

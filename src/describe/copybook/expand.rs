@@ -1,20 +1,32 @@
 //! Items as fields: one for each occurrence, tied to the tables that its place depends on.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Record;
 use super::name::{Path, unique_names};
 use super::place::Item;
 use crate::error::Result;
 use crate::options::OCCURS;
 use crate::record::occurs::{Count, Dependence, Element, Table, Varying};
-use crate::record::{Field, Kind, MAX_FIELDS, Position};
+use crate::record::{Condition, Field, Kind, MAX_FIELDS, Position};
 
 /// Finding a field may take a step, and a frame of the stack, for each sliding table before it.
 const MAX_SLIDING_TABLES: usize = 1000;
 
 /// A condition in a table is repeated for each element. Those past this many bytes get no name.
 const MAX_SIZE_OF_CONDITIONS: usize = 2 << 20;
+
+/// A copybook, laid out.
+#[derive(Debug, Default)]
+pub struct Record {
+    /// The size when every table is full.
+    pub size: usize,
+    /// In the order of the source, each group before its members.
+    pub fields: Vec<Field>,
+    pub conditions: Vec<Condition>,
+    /// For the name of each field that follows such a table, the name of the table.
+    pub tables_before: HashMap<String, String>,
+}
 
 /// An item that matters, or has members that do. Plain FILLER is left out, so that expanding a
 /// table takes no longer than its fields warrant.
@@ -106,6 +118,8 @@ struct Expansion<'a> {
     within: Option<Element>,
     behind: Behind<'a>,
     tables: Vec<Table>,
+    /// How many tables have DEPENDING ON, with or without a count in the record.
+    varying_tables: usize,
     /// One for each field and for each condition of the record.
     of_fields: Vec<Dependence>,
     of_conditions: Vec<Dependence>,
@@ -155,8 +169,8 @@ impl<'a> Expansion<'a> {
     fn add_table(&mut self, node: &Node) -> Result<Option<usize>> {
         let entry = node.item.entry;
         let limit = if self.is_sliding { MAX_SLIDING_TABLES } else { MAX_FIELDS };
-        self.record.varying_tables += usize::from(entry.depending_on.is_some());
-        if self.record.varying_tables > limit {
+        self.varying_tables += usize::from(entry.depending_on.is_some());
+        if self.varying_tables > limit {
             return Err(entry
                 .fault(format!("there are more than {limit} tables of varying length"))
                 .remedy("describe the outer table as one item of PIC X(n)"));

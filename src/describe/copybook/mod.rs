@@ -9,6 +9,7 @@ mod copy;
 mod detect;
 mod entry;
 mod expand;
+mod machine;
 mod name;
 mod picture;
 mod place;
@@ -19,55 +20,20 @@ mod storage;
 mod tests;
 mod token;
 
-use std::collections::HashMap;
 use std::path::Path;
 
 pub use detect::{Signs, floats_look_ibm};
+pub use expand::Record;
+pub use machine::Machine;
 
-use crate::error::{Error, Place, Result};
-use crate::record::{Condition, Encoding, Endian, Field, Kind};
+use crate::error::{Error, Result};
 use entry::Entry;
-
-/// The longest copybook, in bytes.
-pub const MAX_SOURCE: usize = 1 << 20;
-
-/// The way round any type that is not supported.
-const AS_BYTES: &str = "describe the item as PIC X(n), where n is its size in bytes";
+use source::MAX_SOURCE;
 
 /// The entries of a copybook. How they are laid out depends on more, which the data may have to show.
 #[derive(Debug)]
 pub struct Copybook {
     entries: Vec<Entry>,
-}
-
-/// What a copybook leaves to the machine that wrote the data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Machine {
-    /// The byte order of COMP-5, pointers and IEEE floats.
-    pub order: Endian,
-    pub has_ibm_floats: bool,
-}
-
-impl Machine {
-    pub const MAINFRAME: Self = Self { order: Endian::Big, has_ibm_floats: true };
-
-    pub fn new(encoding: Encoding, has_ibm_floats: bool) -> Self {
-        Self { order: machine_order(encoding), has_ibm_floats }
-    }
-}
-
-/// A copybook, laid out.
-#[derive(Debug, Default)]
-pub struct Record {
-    /// The size when every table is full.
-    pub size: usize,
-    /// In the order of the source, each group before its members.
-    pub fields: Vec<Field>,
-    pub conditions: Vec<Condition>,
-    /// How many tables have DEPENDING ON.
-    pub varying_tables: usize,
-    /// For the name of each field that follows such a table, the name of the table.
-    pub tables_before: HashMap<String, String>,
 }
 
 impl Copybook {
@@ -88,16 +54,4 @@ impl Copybook {
     pub fn lay_out(&self, machine: Machine, is_sliding: bool) -> Result<Record> {
         expand::record(&place::records(&self.entries, machine)?, is_sliding)
     }
-}
-
-fn machine_order(encoding: Encoding) -> Endian {
-    if encoding.is_ebcdic() { Endian::Big } else { Endian::Little }
-}
-
-fn is_float(field: &Field) -> bool {
-    matches!(field.kind, Kind::Float(_) | Kind::IbmFloat)
-}
-
-fn fault(line: u64, problem: impl Into<String>) -> Error {
-    Error::usage(problem).at(Place::Line(line))
 }

@@ -1,8 +1,10 @@
 //! PICTURE strings, such as `X(10)`, `S9(7)V99` and `$$,$$9.99CR`.
 
-use super::AS_BYTES;
 use crate::error::{Error, Result, quoted};
 use crate::record::{MAX_DIGITS, MAX_RECORD};
+
+/// The way round any type that is not supported.
+pub const AS_BYTES: &str = "describe the item as PIC X(n), where n is its size in bytes";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Category {

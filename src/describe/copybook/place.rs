@@ -5,8 +5,8 @@ use std::iter::Peekable;
 use std::slice;
 use std::sync::{Arc, LazyLock};
 
-use super::Machine;
 use super::entry::{Entry, RECORD, RENAMES, Reference};
+use super::machine::Machine;
 use super::storage::{Storage, Type};
 use crate::error::Result;
 use crate::record::{Kind, MAX_RECORD};

@@ -1,7 +1,10 @@
 //! The lines of a copybook, and which columns of each are code.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Place, Result};
 use crate::record::{Encoding, Endian};
+
+/// The longest copybook, in bytes.
+pub const MAX_SOURCE: usize = 1 << 20;
 
 const TAB_WIDTH: usize = 8;
 const SEQUENCE_COLUMNS: usize = 6;
@@ -93,6 +96,11 @@ impl Format {
             _ => Err(out_of_place()),
         }
     }
+}
+
+/// The error for a `line` of a copybook.
+pub fn fault(line: u64, problem: impl Into<String>) -> Error {
+    Error::usage(problem).at(Place::Line(line))
 }
 
 fn out_of_place() -> Error {

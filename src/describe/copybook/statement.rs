@@ -5,9 +5,8 @@ use std::sync::Arc;
 use super::condition::Condition;
 use super::copy::{self, Copy, Replacement};
 use super::entry::{CONDITION, CONSTANT, DEEPEST, Entry, INDEPENDENT, RECORD, level, name};
-use super::source::{self, Format};
+use super::source::{self, Format, MAX_SOURCE, fault};
 use super::token::{PERIOD, Tokens, is_among};
-use super::{MAX_SOURCE, fault};
 use crate::error::{Error, Place, Result};
 
 const MAX_NESTING: usize = 16;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::picture::{Category, Picture};
-use super::{AS_BYTES, Machine};
+use super::machine::Machine;
+use super::picture::{AS_BYTES, Category, Picture};
 use crate::error::{Error, Result};
 use crate::record::decimal::TEN_TO;
 use crate::record::{Endian, Kind, SignPlace, TextForm};

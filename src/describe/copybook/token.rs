@@ -1,7 +1,6 @@
 //! The words of a copybook, and a cursor over them.
 
-use super::fault;
-use super::source::{Format, Line};
+use super::source::{Format, Line, fault};
 use crate::error::{Error, Place, Result, quoted};
 
 pub const PERIOD: &str = ".";

@@ -51,12 +51,6 @@ impl Description {
         self.findings.longest_line.fetch_max(longest, Relaxed);
     }
 
-    /// Whether the records could be in EBCDIC though the layout does not say so.
-    pub(super) fn may_hide_ebcdic(&self) -> bool {
-        let is_text = self.layout.is_lines() || self.table.is_some();
-        self.stated_encoding.is_none() && self.copybook.is_none() && !is_text
-    }
-
     fn unreached<'f>(&self, used: &'f [Field]) -> Option<&'f Field> {
         let longest = self.findings.longest_line.load(Relaxed).max(1);
         // The lines may well end before the elements of a table that they do not use.
@@ -75,7 +69,7 @@ impl Description {
         self.layout.is_lines().then(|| {
             format!(
                 "the copybook has binary fields, and a byte of one may be taken for a line end; \
-                 if each record has one length, give {} in place of {LINES}",
+                 if every line is full and ends in one byte, give {} in place of {LINES}",
                 RECORD_SIZE.with(copybook.record_size + 1)
             )
         })
@@ -94,7 +88,8 @@ impl Description {
 
     fn key_without_record_size(&self, used: &[Field]) -> Option<String> {
         let mut keys = self.key.parts.iter().map(|part| &part.field).filter(|_| self.is_guessed);
-        let key = keys.find(|key| key.name != "value" && used.contains(key))?;
+        let key =
+            keys.find(|key| !["value", "record"].contains(&&*key.name) && used.contains(key))?;
         Some(format!(
             "key {} lies in records that are only assumed to have 8 bytes; give {RECORD_SIZE}",
             key.name
@@ -105,7 +100,8 @@ impl Description {
         let first_sample = lock(&self.findings.first_sample);
         let sample = Sample { bytes: first_sample.as_ref()?, is_first: true, is_last: false };
         let as_text = Field { kind: Kind::TEXT, ..field.clone() };
-        let family = Family::of_fields(sample, self.layout.framing, &[as_text]);
+        let family = Family::of_fields(sample, self.layout.framing, &[as_text])
+            .or_else(|| Family::of_records(sample, self.layout.framing));
         (family == Some(Family::Ebcdic)).then(|| {
             format!(
                 "field {} looks like EBCDIC, but is compared with text in ASCII; give {}",

@@ -4,29 +4,31 @@
 //! doubt on it give warnings. A check must be silent whenever the command may well be right, so each
 //! asks for more evidence than chance or an ordinary file would give.
 
+mod contradiction;
+mod encodings;
 mod fields;
-mod framing;
+mod lines;
+mod prefixes;
 #[cfg(test)]
 mod tests;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::description::Description;
-use super::family::Family;
+use super::description::{Description, Trust};
 use super::sample::{Sample, Search, Source, Sources};
-use super::settle::Basis;
 use super::sniff::{refuse_containers, refuse_wrong_guess};
 use crate::error::{Error, Result};
-use crate::options::{ENCODING, FORCE, LINES};
+use crate::options::{FORCE, LINES};
 use crate::read::Stream;
-use crate::record::{Encoding, Framing};
+use crate::record::Framing;
 use crate::size::Count;
 use crate::sync::lock;
+use contradiction::Contradiction;
 
 impl Description {
     /// Checks every input that can be looked at before the job starts.
     pub fn examine_all(&self, sources: &mut Sources) -> Result<()> {
-        if self.is_beyond_doubt {
+        if self.trust == Trust::Full {
             return Ok(());
         }
         let mut examined = 0;
@@ -40,7 +42,7 @@ impl Description {
 
     /// Checks a pipe that is not the first input, when its turn to be read has come.
     pub fn examine_pipe(&self, stream: &mut Stream) -> Result<()> {
-        if self.is_beyond_doubt {
+        if self.trust == Trust::Full {
             return Ok(());
         }
         let name = stream.name.clone();
@@ -50,44 +52,73 @@ impl Description {
     /// Takes note of an input's sample, and refuses the input if that contradicts the layout.
     fn examine(&self, mut source: Source) -> Result<()> {
         let name = source.stream.name.clone();
+        let envelope = (self.header + self.trailer) as u64;
+        let len = source.stream.remaining().map(|len| len.saturating_sub(envelope));
         let outcome = source.search(self.shape(), false, |sample| {
-            self.note(&name, sample);
-            Some(if self.is_forced { Ok(()) } else { self.refuse_contradiction(&name, sample) })
+            let len = len.or(sample.is_last.then_some(sample.bytes.len() as u64));
+            let size = self.layout.framing.size();
+            let is_uneven = len.zip(size).is_some_and(|(len, size)| len % size as u64 > 0);
+            self.note(sample);
+            Some(self.judge(&name, sample, is_uneven))
         })?;
-        if let Search::Found(verdict) = outcome { verdict } else { Ok(()) }
+        match outcome {
+            Search::Found(verdict) => return verdict,
+            Search::Unfinished => self.findings.has_unseen_records.store(true, Relaxed),
+            Search::Absent => {}
+        }
+        Ok(())
     }
 
-    fn note(&self, name: &str, sample: Sample) {
-        let findings = &self.findings;
-        findings.has_unseen_records.fetch_or(!sample.is_last, Relaxed);
+    /// Keeps what the warnings about fields will need of a sample.
+    fn note(&self, sample: Sample) {
+        self.findings.has_unseen_records.fetch_or(!sample.is_last, Relaxed);
         if self.layout.is_lines() {
             self.note_lines(sample.bodies(self.layout.framing));
-        } else if self.may_hide_ebcdic() {
-            lock(&findings.first_sample).get_or_insert_with(|| sample.bytes.to_vec());
-        }
-        let mut warning = lock(&findings.warning);
-        if warning.is_none() {
-            *warning = self.doubt_about(sample).map(|doubt| format!("{name}: {doubt}"));
+        } else if !self.is_text() && self.stated_encoding.is_none() && self.copybook.is_none() {
+            lock(&self.findings.first_sample).get_or_insert_with(|| sample.bytes.to_vec());
         }
     }
 
-    fn refuse_contradiction(&self, name: &str, sample: Sample) -> Result<()> {
-        let misframed = match self.layout.framing {
-            Framing::Fixed(size) => {
-                if self.is_guessed {
-                    refuse_wrong_guess(sample.bytes)?;
-                }
-                framing::of_fixed_records(sample, size)
-            }
-            Framing::Prefixed(_) => None,
-            Framing::Lines(_) | Framing::Delimited(_) => {
+    /// An input that `is_uneven` has no whole number of records, so forcing the job would not help.
+    fn judge(&self, name: &str, sample: Sample, is_uneven: bool) -> Result<()> {
+        let family = self.family_of(sample);
+        let misstated = || family.and_then(|family| self.misstated_encoding(family));
+        let mut tolerated = None;
+        if !self.is_forced {
+            if self.is_guessed {
+                refuse_wrong_guess(sample.bytes)?;
+            } else if self.is_text() || is_uneven {
                 refuse_containers(sample.bytes)?;
-                framing::of_text(sample, self.layout.encoding)
-                    .filter(|_| !self.are_lines_of_binary_records(sample))
             }
-        };
-        let refusal = misframed.or_else(|| self.other_encoding(name, sample));
-        refusal.map_or(Ok(()), |it| Err(it.also(format!("{FORCE} goes on regardless"))))
+            // Text in another encoding than the stated one looks like binary data.
+            let cause = |symptom| misstated().filter(|_| self.is_text()).unwrap_or(symptom);
+            let misframed = self.misframing(sample, is_uneven).map(cause);
+            match misframed.or_else(|| self.other_encoding(name, family?)) {
+                Some(it) if is_uneven => return Err(it.into()),
+                Some(it) if self.trust == Trust::None => {
+                    return Err(Error::from(it).also(format!("{FORCE} goes on regardless")));
+                }
+                other => tolerated = other,
+            }
+        }
+        let warning = tolerated.or_else(misstated).map(Contradiction::into_warning);
+        if let Some(warning) = warning.or_else(|| self.lines_too_long(sample)) {
+            lock(&self.findings.warning).get_or_insert(format!("{name}: {warning}"));
+        }
+        Ok(())
+    }
+
+    /// The contradiction if a sample divides into records in another way than the layout says.
+    fn misframing(&self, sample: Sample, is_uneven: bool) -> Option<Contradiction> {
+        match self.layout.framing {
+            // Records of one byte cut nothing that is meant to stay whole.
+            Framing::Fixed(1) | Framing::Prefixed(_) => None,
+            Framing::Fixed(size) => prefixes::in_sample(sample, Some(size), is_uneven)
+                .or_else(|| lines::in_fixed_records(sample, size, is_uneven)),
+            Framing::Lines(_) | Framing::Delimited(_) => prefixes::in_sample(sample, None, false)
+                .or_else(|| lines::of_binary_data(sample, self.layout.encoding))
+                .filter(|_| !self.are_lines_of_binary_records(sample)),
+        }
     }
 
     /// Whether the copybook accounts for the binary bytes in the lines, most of which have its length.
@@ -99,65 +130,17 @@ impl Description {
         })
     }
 
-    fn family_of(&self, sample: Sample) -> Option<Family> {
-        let layout = &*self.layout;
-        match layout.framing {
-            Framing::Lines(_) | Framing::Delimited(_) => {
-                (layout.encoding == Encoding::Utf8).then(|| Family::of_text(sample))?
-            }
-            framing if self.copybook.is_some() => {
-                Family::of_fields(sample, framing, &layout.fields)
-            }
-            _ => Family::of_records(sample),
-        }
-    }
-
-    /// The refusal of an input that is plainly in another encoding than one before it.
-    fn other_encoding(&self, name: &str, sample: Sample) -> Option<Error> {
-        let family = self.family_of(sample)?;
-        let mut first = lock(&self.findings.family);
-        let (first_family, first_name) = first.get_or_insert_with(|| (family, name.into()));
-        if family != *first_family {
-            let (own, other) = (family.name(), first_family.name());
-            return Some(
-                Error::data(format!("it is in {own}, but {first_name} is in {other}"))
-                    .remedy("convert one of them, or sort them apart"),
-            );
-        }
-        // This is a pipe that came too late to settle the layout.
-        let is_stated = self.copybook.as_ref()?.encoding_basis == Basis::Stated;
-        (family == Family::Ebcdic && !is_stated && !self.layout.encoding.is_ebcdic()).then(|| {
-            Error::data("it is in EBCDIC, but the inputs before it did not show that")
-                .remedy(format!("give {}", ENCODING.with("ebcdic")))
+    /// The warning for lines of which most would hold two records of the copybook, or more.
+    fn lines_too_long(&self, sample: Sample) -> Option<String> {
+        let size = self.copybook.as_ref().filter(|_| self.layout.is_lines())?.record_size;
+        let lines = || sample.bodies(self.layout.framing);
+        let long = lines().filter(|line| self.layout.length_in_chars(line) >= 2 * size).count();
+        (2 * long > lines().count()).then(|| {
+            format!(
+                "its lines are at least twice as long as the copybook's {}; if its records have \
+                 no line ends, leave out {LINES}",
+                Count(size as u64, "byte")
+            )
         })
     }
-
-    /// The warning, if any, that a sample gives rise to whichever fields are used.
-    fn doubt_about(&self, sample: Sample) -> Option<String> {
-        let (copybook, encoding) = (self.copybook.as_ref()?, self.layout.encoding);
-        if self.layout.is_lines() {
-            let lines = sample.bodies(self.layout.framing);
-            let lengths = lines.map(|line| self.layout.length_in_chars(line));
-            return lines_too_long(lengths, copybook.record_size);
-        }
-        // Text in the other code pages that extend ASCII can pass for EBCDIC.
-        let can_tell = encoding.is_ebcdic() || encoding == Encoding::Utf8;
-        let seen = (copybook.encoding_basis == Basis::Stated && can_tell)
-            .then(|| self.family_of(sample))?
-            .filter(|seen| *seen != Family::of(encoding))?;
-        Some(format!("its text looks like {}, not {encoding}; check {ENCODING}", seen.name()))
-    }
-}
-
-/// The warning for lines of which most would hold two records of a copybook, or more.
-fn lines_too_long(lengths: impl Iterator<Item = usize>, record_size: usize) -> Option<String> {
-    let (long, all) = lengths
-        .fold((0, 0), |(long, all), len| (long + usize::from(len >= 2 * record_size), all + 1));
-    (2 * long > all).then(|| {
-        format!(
-            "its lines are at least twice as long as the copybook's {}; if its records have no \
-             line ends, leave out {LINES}",
-            Count(record_size as u64, "byte")
-        )
-    })
 }

@@ -1,9 +1,10 @@
-use super::framing::{of_fixed_records, of_text};
+use super::{lines, prefixes};
 use crate::describe::family::Family;
 use crate::describe::sample::Sample;
 use crate::describe::sniff::SAMPLE;
+use crate::error::Error;
 use crate::message::Audience;
-use crate::record::{Encoding, Endian, Prefix};
+use crate::record::{Encoding, Endian, Field, Framing, Kind, Prefix};
 
 fn sample(bytes: &[u8]) -> Sample<'_> {
     Sample {
@@ -15,7 +16,9 @@ fn sample(bytes: &[u8]) -> Sample<'_> {
 
 /// What the command prints for `bytes` read as records of `size`, or nothing.
 fn refusal(bytes: &[u8], size: usize) -> String {
-    of_fixed_records(sample(bytes), size).map_or(String::new(), |it| it.render(Audience::Command))
+    let found = prefixes::in_sample(sample(bytes), Some(size), false)
+        .or_else(|| lines::in_fixed_records(sample(bytes), size, false));
+    found.map_or(String::new(), |it| Error::from(it).render(Audience::Command))
 }
 
 fn random(len: usize, seed: u64) -> Vec<u8> {
@@ -40,7 +43,8 @@ fn lines_are_noticed_in_any_encoding_and_of_any_lengths() {
         {
             let text = lines.join(ending) + ending;
             let bytes = name.parse::<Encoding>().unwrap().encode(&text).unwrap();
-            for size in SIZES {
+            // Records of one character are beyond doubt.
+            for size in SIZES.into_iter().skip(usize::from(name == "utf-16le")) {
                 assert!(refusal(&bytes, size).contains("give --lines"), "{name} {size}");
             }
         }
@@ -51,7 +55,9 @@ fn lines_are_noticed_in_any_encoding_and_of_any_lengths() {
 #[test]
 fn records_that_hold_line_ends_are_left_alone() {
     let lines: String = words(40).iter().map(|word| format!("{word:30}\r\n")).collect();
-    assert_eq!([refusal(lines.as_bytes(), 32), refusal(lines.as_bytes(), 64)], ["", ""]);
+    assert_eq!(refusal(lines.as_bytes(), 32), "");
+    let pairs: String = words(40).iter().map(|word| format!("{word:30}\n{word:.2}\n")).collect();
+    assert_eq!(refusal(pairs.as_bytes(), 34), "");
     assert_eq!(refusal(&lines.as_bytes()[20..][..32 * 30], 32), "");
 
     let notes = words(40).into_iter().enumerate();
@@ -62,8 +68,7 @@ fn records_that_hold_line_ends_are_left_alone() {
 #[test]
 fn each_kind_of_prefix_is_named() {
     for prefix in Prefix::all().filter(|prefix| !matches!(prefix, Prefix::Bdw { .. })) {
-        let is_weak = matches!(prefix, Prefix::U16(_) | Prefix::U32(_));
-        for (count, is_binary) in [(20, false), (9000, false), (20, !is_weak), (9000, !is_weak)] {
+        for (count, is_binary) in [(20, false), (9000, false), (20, true), (9000, true)] {
             let mut file = Vec::new();
             for (seed, word) in (0..).zip(words(count)) {
                 let body = if is_binary { random(word.len(), seed) } else { word.into_bytes() };
@@ -71,7 +76,7 @@ fn each_kind_of_prefix_is_named() {
             }
             let remedy = format!("--framing {prefix}");
             assert!(refusal(&file, 10).ends_with(&remedy), "{prefix} {count} {is_binary}");
-            let as_lines = of_text(sample(&file), Encoding::Utf8).unwrap();
+            let as_lines = Error::from(prefixes::in_sample(sample(&file), None, false).unwrap());
             assert!(as_lines.render(Audience::Command).ends_with(&remedy), "{prefix}");
         }
     }
@@ -79,6 +84,7 @@ fn each_kind_of_prefix_is_named() {
     (0..5).for_each(|_| Prefix::Rdw.wrap_with(&mut blocks, |it| it.extend(record.repeat(3))));
     assert!(refusal(&blocks, 5).ends_with("--framing bdw"));
     assert_eq!(refusal(&record.repeat(9), 7), "");
+    assert!(refusal(&b"\0\x08\0\0\x01\x23\x45\x6c".repeat(8), 16).ends_with("--framing rdw"));
 }
 
 #[test]
@@ -111,9 +117,32 @@ fn numbers_and_noise_are_records_of_any_size() {
     }
 }
 
+/// Tables of a few columns, each of which is a counter, a flag, a small number, noise or empty.
+#[test]
+fn tables_of_integers_are_records_of_their_size() {
+    for seed in 0..1500 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let endian = if rng.bool() { Endian::Little } else { Endian::Big };
+        let columns: Vec<(usize, u8)> =
+            (0..rng.usize(1..6)).map(|_| (1 << rng.u32(0..4), rng.u8(0..7))).collect();
+        let mut file = Vec::new();
+        for row in 0..[3, 20, 100, 2000][seed as usize % 4] {
+            for (width, kind) in &columns {
+                let values =
+                    [row, row + 1, 0, rng.u64(0..2), rng.u64(1..30), rng.u64(..1000), rng.u64(..)];
+                let at = file.len();
+                file.resize(at + width, 0);
+                endian.write(&mut file[at..], values[usize::from(*kind)].into());
+            }
+        }
+        let size = columns.iter().map(|(width, _)| width).sum::<usize>();
+        assert!(size == 1 || refusal(&file, size).is_empty(), "{seed}: {}", refusal(&file, size));
+    }
+}
+
 #[test]
 fn text_may_have_some_control_characters() {
-    let is_refused = |bytes: &[u8]| of_text(sample(bytes), Encoding::Utf8).is_some();
+    let is_refused = |bytes: &[u8]| lines::of_binary_data(sample(bytes), Encoding::Utf8).is_some();
     let lines: [&[u8]; 5] = [
         b"a\x01b\x02c\x03\n",
         b"AB\0\0\0\0\0\0\n",
@@ -122,6 +151,8 @@ fn text_may_have_some_control_characters() {
         b"\n",
     ];
     assert!(lines.iter().all(|line| !is_refused(&line.repeat(500))));
+    let blanks = [0x40; 200];
+    assert!(is_refused(&[&b"\xc1\xf1\0\x01\x02\x1c"[..], &blanks].concat().repeat(9)));
     let counters: Vec<u8> = (0..5000u64).flat_map(u64::to_le_bytes).collect();
     assert!(
         is_refused(&random(200, 1)) && is_refused(&counters) && is_refused(&[1, 0, 0, 0].repeat(9))
@@ -131,10 +162,16 @@ fn text_may_have_some_control_characters() {
 #[test]
 fn only_text_has_a_family() {
     let text = words(9).join(" ");
-    let of_records = |bytes: &[u8]| Family::of_records(sample(bytes));
+    let of_records = |bytes: &[u8]| Family::of_records(sample(bytes), Framing::Fixed(1));
     assert_eq!(of_records(text.as_bytes()), Some(Family::Ascii));
     assert_eq!(of_records(&Encoding::Cp037.encode(&text).unwrap()), Some(Family::Ebcdic));
     assert!((0..300).all(|seed| of_records(&random(seed as usize, seed)).is_none()));
+
+    let fields = [Field::new("a", 0, 2, Kind::TEXT), Field::new("b", 2, 2, Kind::Bytes)];
+    let of_fields = |bytes: &[u8]| Family::of_fields(sample(bytes), Framing::Fixed(4), &fields);
+    assert_eq!(of_fields(b"\xd5\xe812\0\x0034"), Some(Family::Ebcdic));
+    assert_eq!(of_fields(b"NY\xf1\xf2"), Some(Family::Ascii));
+    assert!((40..300).all(|seed| of_fields(&random(seed as usize, seed)).is_none()));
 
     let of_text = |bytes: &[u8]| Family::of_text(sample(bytes));
     assert_eq!(of_text("Zürich\nMálaga\n".as_bytes()), Some(Family::Utf8));

@@ -1,6 +1,6 @@
 //! The type of an array's elements, from and to the `descr` of a header.
 
-use super::damaged;
+use super::envelope::damaged;
 use super::literal::Literal;
 use super::scalar::Scalar;
 use crate::error::Result;

@@ -7,11 +7,13 @@
 //! 3.0      32 bits   UTF-8
 //! ```
 
+use std::fmt::Display;
 use std::io::{ErrorKind, Read};
 
-use super::{MAGIC, damaged};
 use crate::error::{Error, Result};
 use crate::record::{Encoding, Endian};
+
+pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// Enough for the most fields that a layout can have.
 const MAX_TEXT: usize = 4 << 20;
@@ -68,4 +70,9 @@ pub fn wrap(text: &str) -> Vec<u8> {
     let len = padded_len(width, &text);
     text.resize(len - 1, b' ');
     [MAGIC, &[version, 0], &len.to_le_bytes()[..width], &text, b"\n"].concat()
+}
+
+pub fn damaged(reason: impl Display) -> Error {
+    Error::data(format!("the .npy header cannot be read: {reason}"))
+        .remedy("save the array again with numpy.save")
 }

@@ -8,16 +8,16 @@ mod scalar;
 #[cfg(test)]
 mod tests;
 
-use std::fmt::Display;
 use std::io::Read;
 
 use crate::error::{Error, Result};
+use crate::options::SELECT;
 use crate::record::{Encoding, Field, MAX_RECORD};
 use dtype::{Dtype, Member, Shape};
+pub use envelope::MAGIC;
+use envelope::damaged;
 use literal::Literal;
 use scalar::Scalar;
-
-pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// The room that NumPy too leaves for the length of the first axis.
 const COUNT_DIGITS: usize = 21;
@@ -154,7 +154,7 @@ fn padded_members(
 ) -> Result<Vec<Member>> {
     if let Some([a, b]) = fields.windows(2).find(|pair| pair[0].overlaps(pair[1])) {
         let problem = format!("fields {} and {} overlap, which .npy cannot say", a.name, b.name);
-        return Err(Error::usage(problem).remedy("choose among them with --select"));
+        return Err(Error::usage(problem).remedy(format!("choose among them with {SELECT}")));
     }
     let gap = |from: usize, to: usize| (from < to).then(|| Member::padding(to - from));
     let (mut members, mut end) = (Vec::new(), 0);
@@ -165,9 +165,4 @@ fn padded_members(
     }
     members.extend(gap(end, record_size));
     Ok(members)
-}
-
-fn damaged(reason: impl Display) -> Error {
-    Error::data(format!("the .npy header cannot be read: {reason}"))
-        .remedy("save the array again with numpy.save")
 }

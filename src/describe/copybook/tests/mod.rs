@@ -7,7 +7,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::describe::testing::assert_some_accepted;
-use crate::record::{Framing, Layout, TextForm};
+use crate::record::{Encoding, Endian, Field, Framing, Kind, Layout, TextForm};
 
 /// A member that is not among `members` is empty.
 fn copybook(source: impl AsRef<[u8]>, members: &[(&str, &str)], comma: bool) -> Result<Copybook> {
