@@ -7,13 +7,13 @@ use super::context::Context;
 use super::intake::{Keyed, Reshape};
 use super::outlet::AsRead;
 use super::setup::{FieldUse, Recipe, Shaping, resolve_all};
-use crate::Format;
 use crate::describe::Description;
 use crate::error::{Error, Result};
 use crate::options::{FIELD, KEY, NUMBER, PER, SELECT, Verb};
 use crate::record::{Endian, Field, Key, Kind, Layout};
 use crate::transform::{Combine, Held, Sum, Top, Unique};
 use crate::write::{self, Form, Request};
+use crate::{Format, Sort};
 
 /// A decoded key is stored beside its record only if it adds at most this share to a run.
 const MOST_GROWTH: usize = 4;
@@ -46,8 +46,7 @@ pub fn recipe(
     };
 
     let keys: Vec<Field> = key.parts.iter().map(|part| part.field.clone()).collect();
-    let summed: Vec<Field> =
-        resolve_all(layout, &sort.sums)?.iter().map(|field| layout.as_number(field)).collect();
+    let summed = summed_fields(sort, layout)?;
     let shown: Vec<Field> =
         form.fields().iter().filter(|it| Some(*it) != number.as_ref()).cloned().collect();
     let mut checked = checked_fields(layout, &[&keys[..], &summed].concat(), &form, &shown);
@@ -72,6 +71,10 @@ pub fn recipe(
     let fields = FieldUse { held, reshape, used: [keys, summed, shown].concat(), checked };
     let intake = context.intake(description, &sort.filters, fields)?;
     Ok(Recipe { intake, shaping, sorted_by: write::sorted_by(key, form.fields()), form })
+}
+
+pub fn summed_fields(sort: &Sort, layout: &Layout) -> Result<Vec<Field>> {
+    Ok(resolve_all(layout, &sort.sums)?.iter().map(|field| layout.as_number(field)).collect())
 }
 
 /// The field of `--number`, which lies after a fixed record.

@@ -90,7 +90,10 @@ impl Context<'_> {
         let (description, request) = (&inputs.description, self.request(product, &inputs)?);
         let recipe = match self.verb {
             Verb::Group => group::recipe(self, description, request)?,
-            _ => records::recipe(self, description, request, inputs.mean_record)?,
+            _ => {
+                let recipe = records::recipe(self, description, request, inputs.mean_record)?;
+                group::combine_early(self, recipe, &inputs)?
+            }
         };
         let job = self.job(recipe, &inputs, None, product)?;
         Ok((job, inputs))

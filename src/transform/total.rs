@@ -19,6 +19,11 @@ pub struct DecimalTotal {
 }
 
 impl DecimalTotal {
+    /// A total of `sum` / 10^`scale`.
+    pub fn of(sum: I256, scale: i32) -> Self {
+        Self { scale, sum, other_scales: BTreeMap::new(), is_started: true }
+    }
+
     #[inline]
     pub fn add(&mut self, value: Decimal) {
         let digits = I256::from(value.digits);

@@ -159,3 +159,34 @@ fn the_columns_of_delimited_text_need_no_kind() {
         b"name\tprice\nb\t9\na\t10\n"
     );
 }
+
+/// A file is sampled, and found to have few keys. A pipe is not, and so is sorted as it is.
+#[test]
+fn a_sort_that_combines_early_writes_the_same() {
+    for (seed, mut rng) in seeds(12) {
+        let (keys, rare) = (pick(&mut rng, &[1, 40]), pick(&mut rng, &[4, 1000]));
+        let mut line = |n: u32| {
+            let key = if rng.u32(..rare) == 0 { n } else { rng.u32(..keys) };
+            let amount = if rng.u8(..9) == 0 {
+                String::new()
+            } else {
+                format!("{:.*}", rng.usize(..3), rng.f64() * 20.0 - 9.0)
+            };
+            format!("{key:5} {amount:>9} {n:.<20}\n")
+        };
+        let sandbox = Sandbox::new().with("in", (0..20_000).map(&mut line).collect::<String>());
+        let sort = format!(
+            "extsort --lines --key {} {} -S {} --threads {}",
+            pick(&mut rng, &["1-5", "1-5:num:desc"]),
+            ["-u", "--sum 7-15:num", "--sum 7-15:num --limit 30"][seed as usize % 3],
+            pick(&mut rng, &["100K", "30M"]),
+            rng.u8(1..4),
+        );
+        assert!(
+            sandbox.run(&format!("{sort} in -")) == sandbox.run(&format!("cat in | {sort} - -")),
+            "{sort}"
+        );
+    }
+    let sandbox = Sandbox::new().with("in", "A 9\n".repeat(9000));
+    sandbox.refuses("extsort --lines --key 1-1 --sum 3-3:num in out", &["81000", "does not fit"]);
+}

@@ -30,14 +30,14 @@ impl<'g> Batch<'g> {
 
     /// Starts on `rows`, and adds the fields that it finds `invalid`.
     pub fn decode(&mut self, rows: &mut Rows, invalid: &mut InvalidFields<'g>) {
-        let Grouping { key, fields, .. } = self.grouping;
-        self.encoder.encode(rows, &mut self.keys, &mut Vec::new());
+        let (Grouping { key, fields, .. }, mut in_keys) = (self.grouping, Vec::new());
+        self.encoder.encode(rows, &mut self.keys, &mut in_keys);
+        invalid.extend(in_keys.iter().map(|(row, part)| (*row, &key.parts[*part].field)));
         for (at, (part, own)) in key.parts.iter().zip(&mut self.key_columns).enumerate() {
-            let column = self.encoder.column(at).unwrap_or_else(|| {
+            if self.encoder.column(at).is_none() && !self.grouping.keeps_records {
                 rows.decode(&part.field, own);
-                own
-            });
-            invalid.extend(column.invalid.iter().map(|row| (*row, &part.field)));
+                invalid.extend(own.invalid.iter().map(|row| (*row, &part.field)));
+            }
         }
         for (field, column) in fields.iter().zip(&mut self.columns) {
             rows.decode(field, column);
@@ -50,8 +50,12 @@ impl<'g> Batch<'g> {
         self.grouping.figures.iter().map(|(_, field)| &self.columns[*field])
     }
 
-    /// Appends the value of each field of the key in `row`.
-    pub fn write_key_values(&self, row: usize, out: &mut Vec<u8>) {
+    /// Appends what the output shows of `row` if it is the first of its group: the value of each field
+    /// of the key, or the whole record.
+    pub fn write_shown(&self, rows: &Rows, row: usize, out: &mut Vec<u8>) {
+        if self.grouping.keeps_records {
+            return out.extend_from_slice(rows.records()[row]);
+        }
         for (at, own) in self.key_columns.iter().enumerate() {
             Scalar::write_from(self.encoder.column(at).unwrap_or(own), row, out);
         }

@@ -55,10 +55,11 @@ impl Combining {
 }
 
 impl Reshape for Combining {
-    fn held_len(&self, _: usize) -> usize {
-        let Grouping { key, figures, .. } = &*self.grouping;
+    fn held_len(&self, len: usize) -> usize {
+        let Grouping { key, figures, keeps_records, .. } = &*self.grouping;
         let key_len = key.encoded_len().unwrap_or(USUAL_VALUE * key.parts.len());
-        key_len + USUAL_VALUE * (1 + key.parts.len() + figures.len())
+        let shown = if *keeps_records { len } else { USUAL_VALUE * key.parts.len() };
+        key_len + USUAL_VALUE * (1 + figures.len()) + shown
     }
 
     fn kept_memory(&self) -> usize {
@@ -86,7 +87,7 @@ impl<'c> Reshaper<'c> for Chunk<'c> {
         let Combining { grouping, shelf, .. } = self.combining;
         let new = || KeptTable { table: Table::new(grouping), latest_chunk: 0, rest: 0 };
         let mut kept = lock(shelf).tables.pop().unwrap_or_else(new);
-        // A group has the key values of the record that opened it, which must be its earliest.
+        // A group shows the record that opened it, which must be its earliest.
         if std::mem::replace(&mut kept.latest_chunk, offset) > offset {
             kept.table.close_groups();
         }
@@ -101,10 +102,10 @@ impl<'c> Reshaper<'c> for Chunk<'c> {
     fn hold(&mut self, rows: &Rows, chosen: &[u32], _: &dyn Fn(u32) -> u64, held: &mut RecordList) {
         let kept = self.kept.as_mut().expect("the chunk has begun");
         if kept.rest == 0 && !self.combining.is_full(&kept.table) {
-            kept.table.add(&self.batch, chosen);
+            kept.table.add(&self.batch, rows, chosen);
         } else {
             kept.rest = kept.rest.saturating_sub(chosen.len());
-            self.singles.add_singly(&self.batch, chosen);
+            self.singles.add_singly(&self.batch, rows, chosen);
             while self.singles.write_some(&self.combining.grouping, held) {}
             self.singles.clear();
         }

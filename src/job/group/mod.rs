@@ -15,6 +15,7 @@
 
 mod batch;
 mod combining;
+mod records;
 mod rows;
 mod table;
 
@@ -33,6 +34,7 @@ use crate::transform::Held;
 use crate::transform::figures::{Figure, Figures};
 use crate::write::{self, Form, Request};
 use combining::Combining;
+pub use records::combine_early;
 use rows::GroupRows;
 
 /// The memory for the hash table of one worker. The least holds a thousand groups or two. Beyond the
@@ -89,6 +91,8 @@ struct Grouping {
     fields: Vec<Field>,
     /// The figures that are kept, each with its place in `fields`.
     figures: Vec<(Figure, usize)>,
+    /// Whether a part of a group has all of its first record, and not just the key's values (`records`).
+    keeps_records: bool,
     /// The columns of the output.
     columns: Vec<Shown>,
 }
@@ -119,12 +123,9 @@ pub fn recipe(
     let Grouping { key, held, fields, columns, .. } = &*grouping;
     let form =
         Form::of_columns(columns.iter().map(|column| column.field.clone()).collect(), &request)?;
-    // Nearly half of the budget goes to the tables, and the rest sorts what comes out of them.
-    let table_memory =
-        (context.budget / 16 * 7 / context.threads).clamp(TABLE_MEMORY.0, TABLE_MEMORY.1);
     let uses = FieldUse {
         held: held.clone(),
-        reshape: Some(Box::new(Combining::new(grouping.clone(), table_memory))),
+        reshape: Some(Box::new(combining(context, &grouping))),
         used: key.parts.iter().map(|part| &part.field).chain(fields).cloned().collect(),
         checked: Vec::new(),
     };
@@ -143,15 +144,26 @@ pub fn recipe(
     })
 }
 
+fn combining(context: &Context, grouping: &Arc<Grouping>) -> Combining {
+    // Nearly half of the budget goes to the tables, and the rest sorts what comes out of them.
+    let memory = context.budget / 16 * 7 / context.threads;
+    Combining::new(grouping.clone(), memory.clamp(TABLE_MEMORY.0, TABLE_MEMORY.1))
+}
+
 impl Grouping {
+    /// Groups by `key`, with no figures or columns yet.
+    fn by(key: Key) -> Self {
+        let held = Held::keyed(key.encoded_len(), None, true, None).into();
+        let (fields, figures, columns) = Default::default();
+        Self { key, held, fields, figures, keeps_records: false, columns }
+    }
+
     fn new(sort: &Sort, description: &Description) -> Result<Self> {
         let layout = &description.layout;
         let parts =
             if description.has_stated_key { description.key.parts.clone() } else { Vec::new() };
         let key = Key { layout: layout.clone(), parts };
-        let held = Held::keyed(key.encoded_len(), None, true, None).into();
-        let (fields, figures, columns) = Default::default();
-        let mut grouping = Self { key: key.clone(), held, fields, figures, columns };
+        let mut grouping = Self::by(key.clone());
 
         for part in &key.parts {
             let field = Field { is_group: false, ..part.field.clone() };

@@ -14,12 +14,7 @@ pub struct GroupRows(pub(super) Arc<Grouping>);
 
 impl Combine for GroupRows {
     fn group(&self) -> Box<dyn Group + '_> {
-        Box::new(Adder {
-            grouping: &self.0,
-            figures: self.0.new_figures(),
-            head: Vec::new(),
-            key_values: Vec::new(),
-        })
+        Box::new(Adder::new(&self.0))
     }
 
     /// With no key there is always one group, even of no records.
@@ -34,15 +29,20 @@ impl Combine for GroupRows {
     }
 }
 
-struct Adder<'g> {
+/// Adds up the parts of one group at a time.
+pub(super) struct Adder<'g> {
     grouping: &'g Grouping,
-    /// The one group that is being added up, if any, and what its earliest part has around its state.
-    figures: Figures,
-    head: Vec<u8>,
-    key_values: Vec<u8>,
+    /// The figures of that group, or of none, and what its earliest part has before and after its state.
+    pub figures: Figures,
+    pub head: Vec<u8>,
+    pub shown: Vec<u8>,
 }
 
-impl Adder<'_> {
+impl<'g> Adder<'g> {
+    pub fn new(grouping: &'g Grouping) -> Self {
+        Self { grouping, figures: grouping.new_figures(), head: Vec::new(), shown: Vec::new() }
+    }
+
     #[inline]
     fn add_parts(&mut self, parts: Records) {
         let held = &self.grouping.held;
@@ -55,7 +55,7 @@ impl Adder<'_> {
             self.figures.add_state(0, &mut rest);
             if is_first || place(head) < place(&self.head) {
                 head.clone_into(&mut self.head);
-                rest.clone_into(&mut self.key_values);
+                rest.clone_into(&mut self.shown);
             }
         }
     }
@@ -64,7 +64,7 @@ impl Adder<'_> {
     fn take(&mut self, out: &mut Vec<u8>) {
         out.extend_from_slice(&self.head);
         self.figures.write_state(0, out);
-        out.extend_from_slice(&self.key_values);
+        out.extend_from_slice(&self.shown);
         self.figures.resize(0);
     }
 }

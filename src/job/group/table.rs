@@ -16,10 +16,10 @@ const WRITTEN_AT_ONCE: usize = 128 << 10;
 pub struct Table {
     hasher: RandomState,
     index: HashTable<Entry>,
-    /// For each group: its key, the place of its first record, and the key's values in that record.
+    /// For each group: its key, the place of its first record, and what is shown of that record.
     keys: Strings,
     places: Vec<u64>,
-    key_values: Strings,
+    shown: Strings,
     figures: Figures,
     /// The records that have gone into the groups.
     pub records: usize,
@@ -37,9 +37,9 @@ struct Entry {
 
 impl Table {
     pub fn new(grouping: &Grouping) -> Self {
-        let (hasher, index, keys, places, key_values) = Default::default();
+        let (hasher, index, keys, places, shown) = Default::default();
         let figures = grouping.new_figures();
-        Self { hasher, index, keys, places, key_values, figures, records: 0, written: 0 }
+        Self { hasher, index, keys, places, shown, figures, records: 0, written: 0 }
     }
 
     pub fn groups(&self) -> usize {
@@ -48,7 +48,7 @@ impl Table {
 
     /// The most memory that the groups take, which they do once they are written out.
     pub fn memory(&self) -> usize {
-        let strings = self.keys.bytes.len() + self.key_values.bytes.len();
+        let strings = self.keys.bytes.len() + self.shown.bytes.len();
         let beside_figures = strings + self.groups() * 2 * size_of::<u64>();
         let in_runs = beside_figures + self.figures.state_bytes();
         // The index is gone by then. While it grows, it is there in its old size and its new.
@@ -60,17 +60,18 @@ impl Table {
         self.index.len() + Rows::BATCH > self.index.capacity()
     }
 
-    /// Adds each of the `rows` of `batch` to the group of its key.
-    pub fn add(&mut self, batch: &Batch, rows: &[u32]) {
-        let groups: Vec<u32> = rows.iter().map(|row| self.group_of(batch, *row as usize)).collect();
-        self.add_figures(batch, rows, &groups);
+    /// Adds each of the rows `chosen` of `batch` to the group of its key.
+    pub fn add(&mut self, batch: &Batch, rows: &Rows, chosen: &[u32]) {
+        let groups: Vec<u32> =
+            chosen.iter().map(|row| self.group_of(batch, rows, *row as usize)).collect();
+        self.add_figures(batch, chosen, &groups);
     }
 
-    /// Makes a group of each of the `rows` of `batch`, whatever their keys.
-    pub fn add_singly(&mut self, batch: &Batch, rows: &[u32]) {
+    /// Makes a group of each of the rows `chosen` of `batch`, whatever their keys.
+    pub fn add_singly(&mut self, batch: &Batch, rows: &Rows, chosen: &[u32]) {
         let groups: Vec<u32> =
-            rows.iter().map(|row| self.new_group(batch, *row as usize)).collect();
-        self.add_figures(batch, rows, &groups);
+            chosen.iter().map(|row| self.new_group(batch, rows, *row as usize)).collect();
+        self.add_figures(batch, chosen, &groups);
     }
 
     fn add_figures(&mut self, batch: &Batch, rows: &[u32], groups: &[u32]) {
@@ -80,7 +81,7 @@ impl Table {
     }
 
     #[inline]
-    fn group_of(&mut self, batch: &Batch, row: usize) -> u32 {
+    fn group_of(&mut self, batch: &Batch, rows: &Rows, row: usize) -> u32 {
         let key = batch.keys.get(row);
         let (len, is_short) = (key.len() as u32, key.len() <= size_of::<u64>());
         let word = match is_short {
@@ -95,15 +96,15 @@ impl Table {
         if let Some(entry) = self.index.find(hash, has_key) {
             return entry.group;
         }
-        let entry = Entry { word, len, group: self.new_group(batch, row) };
+        let entry = Entry { word, len, group: self.new_group(batch, rows, row) };
         self.index.insert_unique(hash, entry, |it| self.hasher.hash_one(it.word)).get().group
     }
 
-    fn new_group(&mut self, batch: &Batch, row: usize) -> u32 {
+    fn new_group(&mut self, batch: &Batch, rows: &Rows, row: usize) -> u32 {
         self.keys.push(batch.keys.get(row));
         self.places.push(batch.first_place + row as u64);
-        batch.write_key_values(row, &mut self.key_values.bytes);
-        self.key_values.end_string();
+        batch.write_shown(rows, row, &mut self.shown.bytes);
+        self.shown.end_string();
         (self.groups() - 1) as u32
     }
 
@@ -123,7 +124,7 @@ impl Table {
             let group = self.written;
             grouping.held.start_record(self.keys.get(group), &[], self.places[group], held);
             self.figures.write_state(group, &mut held.bytes);
-            held.push(self.key_values.get(group));
+            held.push(self.shown.get(group));
             self.written += 1;
         }
         self.written > first
@@ -134,7 +135,7 @@ impl Table {
         self.index.clear();
         self.keys.clear();
         self.places.clear();
-        self.key_values.clear();
+        self.shown.clear();
         self.figures.resize(0);
         (self.records, self.written) = (0, 0);
     }

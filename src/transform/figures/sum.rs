@@ -117,6 +117,15 @@ impl RunningSum {
         }
     }
 
+    /// The sum, if it is of any decimal numbers.
+    pub fn of_decimals(&self) -> Option<DecimalTotal> {
+        match &self.total {
+            Total::Short(digits, scale) => Some(DecimalTotal::of((*digits).into(), *scale)),
+            Total::Decimals(total) => Some((**total).clone()),
+            _ => None,
+        }
+    }
+
     /// The exact quotient of the sum and the count, rounded once. `None` as for `total`.
     pub fn mean(&self) -> Option<Scalar> {
         match &self.total {
@@ -164,10 +173,10 @@ impl Total {
             add(total);
             return 0;
         }
-        let mut total = Box::<DecimalTotal>::default();
-        if let Self::Short(digits, scale) = *self {
-            total.add_digits(digits.into(), scale);
-        }
+        let mut total = Box::new(match *self {
+            Self::Short(digits, scale) => DecimalTotal::of(digits.into(), scale),
+            _ => DecimalTotal::default(),
+        });
         add(&mut total);
         *self = Self::Decimals(total);
         size_of::<DecimalTotal>()

@@ -8,6 +8,7 @@ mod summed;
 
 use std::sync::Arc;
 
+use super::total::DecimalTotal;
 use super::{Combine, Finished, Group, Held};
 use crate::error::{Error, Result};
 use crate::record::{Field, Key, Kind, Position, RecordList, Records, Value};
@@ -29,6 +30,21 @@ impl Sum {
             }
         }
         Ok(Self { key: key.clone(), fields, held })
+    }
+
+    /// Writes totals that were added up elsewhere into the `first` record of a group. `total_of` the
+    /// place of a field gives its total, unless it had no values.
+    pub fn write_totals(
+        &self,
+        first: &mut Vec<u8>,
+        total_of: impl Fn(usize) -> Option<DecimalTotal>,
+    ) -> Result<()> {
+        for (at, field) in self.fields.iter().enumerate() {
+            let Some(total) = total_of(at) else { continue };
+            let summed = Summed::with_total(&self.key.layout, field, total);
+            summed.write_total(first).ok_or_else(|| self.does_not_fit(first, &summed))?;
+        }
+        Ok(())
     }
 
     fn does_not_fit(&self, first: &[u8], summed: &Summed) -> Error {

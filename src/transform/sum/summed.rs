@@ -41,6 +41,10 @@ impl<'a> Summed<'a> {
         Self { layout, field, total, has_value: false, convention: None }
     }
 
+    pub fn with_total(layout: &'a Layout, field: &'a Field, total: DecimalTotal) -> Self {
+        Self { layout, field, total: Total::Decimal(total), has_value: true, convention: None }
+    }
+
     pub fn clear(&mut self) {
         (self.has_value, self.convention) = (false, None);
         match &mut self.total {
