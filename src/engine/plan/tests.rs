@@ -75,7 +75,7 @@ fn buffers(plan: &Plan) -> Vec<(&'static str, usize)> {
     let in_hand = 2 * plan.workers * plan.block;
     if plan.start == Start::InMemory {
         let chunks = plan.in_memory.width.tasks * plan.in_memory.size;
-        let merge = plan.merge(plan.block, true).memory(0);
+        let merge = plan.merge(300, plan.block, true).memory(0);
         states.push(("forming runs in memory", plan.held + 2 * chunks));
         states.push(("merging runs in memory", plan.held + chunks + merge + output));
     }
@@ -83,7 +83,7 @@ fn buffers(plan: &Plan) -> Vec<(&'static str, usize)> {
     states.push(("forming runs on disk", chunks + in_hand + plan.queue * plan.block));
     let run = plan.cost_of_run(u64::MAX, plan.block);
     let runs = plan.fan_in(std::iter::repeat_n(run, 300)) * run;
-    states.push(("merging", runs + plan.merge(plan.block, false).memory(plan.block) + output));
+    states.push(("merging", runs + plan.merge(300, plan.block, false).memory(plan.block) + output));
     let (width, chunk) = plan.scanning();
     states.push(("scanning", width.tasks * (chunk + plan.piece()) + output));
     states
@@ -114,7 +114,7 @@ proptest! {
             prop_assert!((demand.record_in_chunk..=u32::MAX as usize).contains(&size));
             prop_assert!((1..=demand.threads.min(width.tasks)).contains(&width.workers));
         }
-        for merge in [false, true].map(|are_held| plan.merge(plan.block, are_held)) {
+        for merge in [false, true].map(|are_held| plan.merge(300, plan.block, are_held)) {
             prop_assert!(merge.range > 0 && merge.piece > SPARE);
             prop_assert!((1..=demand.threads.min(merge.width.tasks)).contains(&merge.width.workers));
         }
@@ -149,7 +149,7 @@ fn a_large_machine_uses_all_its_threads_and_most_of_its_memory() {
     for record in [8, 100, 4 * KIB] {
         let plan = Plan::new(of_file(demand(budget, record, 32), 10 << 30)).unwrap();
         assert_eq!(plan.on_disk.width.workers, 32);
-        assert_eq!(plan.merge(plan.block, false).width.workers, 32);
+        assert_eq!(plan.merge(300, plan.block, false).width.workers, 32);
         assert!(plan.on_disk.width.tasks * plan.on_disk.size > budget / 2);
         assert_eq!(plan.expected_passes(plan.expected_runs().unwrap(), false), 1);
     }

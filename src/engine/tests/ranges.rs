@@ -22,7 +22,8 @@ fn assert_cut_well(keys: &Keys, runs: &[Vec<Record>]) -> Collected {
     assert_eq!(blocks.lent(), 0, "every block has been given back");
 
     // A range has the blocks that it took, and what was left of one block of each run.
-    let most = rig.plan.merge(rig.plan.block, false).range + (runs.len() + 1) * rig.plan.block;
+    let most =
+        rig.plan.merge(runs.len(), rig.plan.block, false).range + (runs.len() + 1) * rig.plan.block;
     let (mut written, mut unread) = (0, runs.iter().map(|run| &run[..]).collect::<Vec<_>>());
     let mut given = vec![0; runs.len()];
     for (count, ends) in &sink.range_ends {
