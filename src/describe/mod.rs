@@ -26,5 +26,6 @@ mod summary;
 mod testing;
 
 pub use description::{Description, Terms};
+pub use doubts::likelier_prefix;
 pub use measure::MeasureGuess;
 pub use sample::Sources;

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use crate::describe::npy;
 use crate::error::{Error, Result};
-use crate::options::{DECOMPRESS, ENCODING, FORMAT, LINES, RECORD_SIZE, TYPE};
+use crate::options::{CSV, DECOMPRESS, ENCODING, FORMAT, LINES, RECORD_SIZE, TYPE};
 use crate::record::{Encoding, Endian};
 
 /// How much of an input is looked at to recognise it.
@@ -60,7 +60,7 @@ pub fn refuse_wrong_guess(sample: &[u8]) -> Result<()> {
     {
         return Err(Error::usage("this is text, and no layout was given")
             .remedy(format!(
-                "give {LINES}, or {RECORD_SIZE} for records without line ends, or {} if it does hold numbers",
+                "give {LINES} or {CSV}, or {RECORD_SIZE} for records without line ends, or {} if it does hold numbers",
                 TYPE.with("u64")
             )));
     }

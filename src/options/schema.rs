@@ -27,7 +27,6 @@ const fn layout(name: &'static str) -> Opt {
 const fn varying(name: &'static str) -> Opt {
     layout(name)
         .not_for(&[InPlace], ONE_SIZE)
-        .not_for(&[Find], NO_BISECTION)
         .not_for(&[Stages], NO_SLICES)
         .not_for(&[Push], "they are fixed records or lines")
 }
@@ -98,7 +97,7 @@ options! {
         => { #[serde(alias = "no-quotes")] no_quotes: bool, fn no_quotes() };
 
     /// Each record has its length before it.
-    FRAMING = varying("framing")
+    FRAMING = varying("framing").not_for(&[Find], NO_BISECTION)
         .takes("NAME", Choice(&[
             "rdw", "bdw", "gnucobol", "cobrix", "fortran", "u16le", "u16be", "u32le", "u32be",
         ]))

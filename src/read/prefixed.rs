@@ -4,11 +4,23 @@
 //! at a time, while the slice is still in its cache.
 
 use super::{Chunk, Fault, Reader};
+use crate::describe::likelier_prefix;
+use crate::describe::sniff::SAMPLE;
 use crate::error::{Error, Result};
 use crate::options::{FRAMING, HEADER, TRAILER};
 use crate::record::prefixed::{BLOCK_MARK, BLOCK_PREFIX, BadPrefix, block_len};
 use crate::record::{Prefix, Value};
 use crate::size::Count;
+
+/// Reads the header, and notes whether the first records fit another prefix.
+pub(super) fn start(reader: &mut Reader, prefix: Prefix) -> Result<()> {
+    reader.take_binary_header()?;
+    let trailer = reader.description.trailer;
+    let ahead = reader.stream.peek(SAMPLE + trailer)?;
+    let records = &ahead[..ahead.len() - trailer];
+    reader.likelier_prefix = likelier_prefix(records, records.len() < SAMPLE, prefix);
+    Ok(())
+}
 
 /// Appends whole records to `chunk`, as `Reader::fill` does.
 pub(super) fn fill(
@@ -27,7 +39,7 @@ pub(super) fn fill(
         let len = walk.reader.stream.fill(&mut chunk.buffer[room.clone()])?;
         let len = walk.reader.hold_back_trailer(&chunk.buffer[room.start..][..len])?;
         let mut rest = &mut chunk.buffer[chunk.len..room.start + len];
-        chunk.fault = walk.pass_records(&mut rest).err();
+        chunk.fault = walk.pass_records(&mut rest).err().map(|fault| walk.explain(fault));
         begun = rest.len();
         chunk.len = room.start + len - begun;
     }
@@ -45,7 +57,7 @@ struct Walk<'w, 'a> {
 impl Walk<'_, '_> {
     /// Takes the whole records that are wanted off the front of `bytes`.
     fn pass_records(&mut self, bytes: &mut &mut [u8]) -> Result<(), Fault> {
-        let is_blocked = matches!(self.prefix, Prefix::Bdw { .. });
+        let is_blocked = self.prefix.is_blocked();
         let (mut passed, mut outcome) = (0, Ok(()));
         while *self.wanted > 0 {
             let rest = &mut bytes[passed..];
@@ -100,8 +112,7 @@ impl Walk<'_, '_> {
 
     /// Fails if the input ends with `rest`, inside a record or a block.
     fn check_end(&self, rest: &[u8]) -> Result<(), Fault> {
-        let is_block_prefix =
-            matches!(self.prefix, Prefix::Bdw { .. }) && self.reader.left_in_block == 0;
+        let is_block_prefix = self.prefix.is_blocked() && self.reader.left_in_block == 0;
         let problem = match (self.prefix.record_len(rest), self.reader.left_in_block) {
             _ if !self.reader.is_done() => return Ok(()),
             (_, 0) if rest.is_empty() => return Ok(()),
@@ -119,6 +130,15 @@ impl Walk<'_, '_> {
         Err(Error::data(problem).remedy(remedy).into())
     }
 
+    /// A wrong framing can go far before a length is impossible, so any fault may come of it.
+    fn explain(&self, mut fault: Fault) -> Fault {
+        if let Some(prefix) = self.reader.likelier_prefix {
+            let remedy = format!("give {}, which fits its first records", FRAMING.with(prefix));
+            fault.error = fault.error.remedy(remedy);
+        }
+        fault
+    }
+
     #[cold]
     fn impossible(&self, what: &str, bad: BadPrefix, bytes: &[u8]) -> Fault {
         let prefix = &bytes[..self.prefix.before()];
@@ -130,6 +150,12 @@ impl Walk<'_, '_> {
                     "check {FRAMING}; if the records are spanned (RECFM=VBS), copy them to RECFM=VB"
                 ))
                 .into(),
+            // Read in the wrong order, the low bytes of a length come last.
+            (Prefix::Fortran, [0, 0, ..]) if matches!(bad, BadPrefix::TooLong(_)) => {
+                Error::data(problem)
+                    .remedy("if the file is big-endian, have its program write it little-endian")
+                    .into()
+            }
             _ => wrong_framing(problem),
         }
     }

@@ -7,7 +7,7 @@ use super::{Chunk, Origin, delimited, fixed, lines, prefixed, text};
 use crate::describe::{Description, sniff};
 use crate::error::{Error, Result};
 use crate::options::{HEADER, TRAILER};
-use crate::record::Framing;
+use crate::record::{Framing, Prefix};
 
 /// The bytes around the records of an input.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +36,8 @@ pub struct Reader<'a> {
     pub(super) last_ending: Vec<u8>,
     /// The bytes of the current block of `bdw` records that are in no chunk yet.
     pub(super) left_in_block: usize,
+    /// Another prefix than the stated one that fits the first records, for an error to name.
+    pub(super) likelier_prefix: Option<Prefix>,
 }
 
 impl<'a> Reader<'a> {
@@ -52,12 +54,13 @@ impl<'a> Reader<'a> {
             promised: None,
             last_ending: Vec::new(),
             left_in_block: 0,
+            likelier_prefix: None,
         };
         match framing {
             Framing::Fixed(size) => fixed::start(&mut reader, size),
             Framing::Lines(ends) => lines::start(&mut reader, ends),
             Framing::Delimited(dialect) => delimited::start(&mut reader, dialect),
-            Framing::Prefixed(_) => reader.take_binary_header(),
+            Framing::Prefixed(prefix) => prefixed::start(&mut reader, prefix),
         }
         .map_err(|error| error.in_file(&reader.stream.name))?;
         reader.start = reader.stream.position;

@@ -2,9 +2,7 @@
 
 use super::{Field, Kind, Layout, MAX_RECORD, Position, Value, date, number};
 use crate::error::{Error, quoted};
-use crate::options::{
-    DECIMAL_COMMA, DELIMITER, ENCODING, HEADER, INVALID, OCCURS, REJECTS, SHOW_FIELDS,
-};
+use crate::options::{DECIMAL_COMMA, DELIMITER, ENCODING, INVALID, OCCURS, REJECTS, SHOW_FIELDS};
 
 /// The most bytes of a field that a message shows.
 const SHOWN: usize = 40;
@@ -45,10 +43,23 @@ impl Layout {
         let (cells, columns) = counts.unwrap_or_default();
         let are =
             if columns == 1 { "is 1 column".into() } else { format!("are {columns} columns") };
-        Error::data(format!("the row has {cells} cells, but there {are}")).remedy(format!(
-            "put quotes around text that holds the delimiter, or check {DELIMITER}, \
-             or give {HEADER} if a title is above the names, or {REJECTS} to set such rows aside"
-        ))
+        let delimiter = self.dialect().map_or(',', |it| it.delimiter());
+        let body = self.body(record);
+        let text = self.encoding.decode(body).unwrap_or_else(|| String::from_utf8_lossy(body));
+        let remedy = if cells == columns as usize + 1 && text.ends_with(delimiter) {
+            "if every row ends with a delimiter, end the names with one too".into()
+        } else if text.contains('\r') && !text.contains('"') {
+            "it holds a CR, which ends no row where others end with LF, so make the line ends alike"
+                .into()
+        } else if text.contains("\\\"") {
+            "a backslash does not escape a quote, so double the quote instead".into()
+        } else if text.contains(&format!("{delimiter} \"")) {
+            "a quote after a blank opens no cell, so take out the blank".into()
+        } else {
+            format!("put quotes around text that holds the delimiter, or check {DELIMITER}")
+        };
+        Error::data(format!("the row has {cells} cells, but there {are}"))
+            .remedy(format!("{remedy}, or give {REJECTS} to set such rows aside"))
     }
 
     /// What would make `text` valid, if it shows that.

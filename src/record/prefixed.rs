@@ -90,6 +90,11 @@ impl Prefix {
         }
     }
 
+    #[inline]
+    pub fn is_blocked(self) -> bool {
+        matches!(self, Self::Bdw { .. })
+    }
+
     /// The number of bytes before a record's data.
     #[inline]
     pub fn before(self) -> usize {
@@ -269,7 +274,7 @@ impl FromStr for Prefix {
 
 impl fmt::Display for Prefix {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let named = if matches!(self, Self::Bdw { .. }) { &USUAL_BLOCKS } else { self };
+        let named = if self.is_blocked() { &USUAL_BLOCKS } else { self };
         f.write_str(name_of(named, &NAMES))
     }
 }

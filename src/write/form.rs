@@ -241,24 +241,26 @@ fn array_header(
     request: &Request,
     selected: Option<&[Field]>,
 ) -> Result<npy::Header> {
+    // The numbers alone make a plain array, which NumPy can use as an index.
+    if let (Some([_]), Some(_)) = (selected, request.number) {
+        return npy::Header::of_dtype("'<u8'");
+    }
     let layout = &description.layout;
+    let Framing::Fixed(size) = layout.framing else {
+        return Err(Error::usage("lines and other records whose sizes vary cannot be an array")
+            .remedy("write .csv, .jsonl or .parquet"));
+    };
     if description.array.is_none() && description.header + description.trailer > 0 {
         return Err(Error::usage("an array has no place for a header or trailer")
             .in_file(request.name)
             .remedy("give the output another name"));
     }
-    let Framing::Fixed(size) = layout.framing else {
-        return Err(Error::usage("lines and other records whose sizes vary cannot be an array")
-            .remedy("write .csv, .jsonl or .parquet"));
-    };
     if let Some(field) = layout.fields.iter().find(|field| selected.is_none() && field.slides()) {
         let problem = format!("field {} slides with a table, which .npy cannot say", field.name);
         return Err(Error::usage(problem)
             .remedy(format!("give {SELECT} to line the fields up, or write .parquet")));
     }
     let (fields, size) = match (selected, &description.array, request.number) {
-        // The numbers alone make a plain array, which NumPy can use as an index.
-        (Some([_]), _, Some(_)) => return npy::Header::of_dtype("'<u8'"),
         (Some(fields), Some(array), None) => return array.select(fields),
         (Some(fields), ..) => raw::side_by_side(fields),
         (None, array, number) => {

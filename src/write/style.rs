@@ -52,6 +52,11 @@ pub struct Encoded {
 }
 
 impl Encoded {
+    /// Appends bytes that are already as the output has them.
+    pub fn extend(&mut self, bytes: impl Iterator<Item = u8>) {
+        self.bytes.extend(bytes);
+    }
+
     /// The bytes in use.
     pub fn memory(&self) -> usize {
         let columns = self.columns.iter().map(|cells| size_of_val(cells) + cells.memory());

@@ -188,7 +188,11 @@ fn the_empty_rows_of_a_spreadsheet_are_kept_with_a_warning() {
     let input = "a,b,c\nx,1,2\n,,\n";
     assert_eq!(text(&sorted("--csv", input)), "a,b,c\n,,\nx,1,2\n");
     refused("--csv --strict", input, &["only delimiters", "--where"]);
-    assert_eq!(text(&sorted("--csv --strict --where \"col1 != ''\"", input)), "a,b,c\nx,1,2\n");
+
+    // The filter that the warning gives keeps a row that only lacks its first cell.
+    let (input, filter) = ("a,b,c\n,1,2\n,,\n , ,\n", r#"--where 'col2 != "" and col2 != " "'"#);
+    refused("--csv --strict", input, &[filter]);
+    assert_eq!(text(&sorted(&format!("--csv --strict {filter}"), input)), "a,b,c\n,1,2\n");
 }
 
 #[test]
@@ -201,4 +205,91 @@ fn a_quoted_cell_may_have_more_lines_than_a_chunk_ends_with() {
         let output = sandbox.run(&format!("extsort -S {budget} --key k in.csv -"));
         assert!(text(&output) == format!("k,v\n{last}{long}{first}"), "{budget}");
     }
+}
+
+#[test]
+fn a_file_that_was_likely_meant_otherwise_gets_a_warning() {
+    let doubtful = [
+        ("", "Sales,,\n,,\ntown,day,note\nOslo,Mon,x\n", "--header 3"),
+        ("", "Sales,\ntown,price\nOslo,1\n", "--header 2"),
+        ("", "Made,today,\ntown,day,price\nOslo,Mon,1\n", "--header 2"),
+        ("", "Oslo,3.5\nBern,1.5\n", "--header 0"),
+        ("", "1,Oslo\n2,Bern\n", "--header 0"),
+        ("-t ';'", "town,note\nOslo,x\n", "--delimiter ,"),
+        ("-t ,", "town\tnote\nOslo\tx\n", "--delimiter tab"),
+        ("--key kg:num", "town;kg\nOslo;1,500\nBern;2\n", "--decimal-comma"),
+        ("--key town --sum n", "town;n;kg\nOslo;1.500;2,5\n", "--decimal-comma"),
+    ];
+    for (options, input, remedy) in doubtful {
+        let sandbox = Sandbox::new().with("in.csv", input);
+        sandbox.warns(&format!("extsort {options} in.csv out.csv"), &[remedy]);
+        if !options.starts_with("-t") {
+            let mended = sandbox.exits(0, &format!("extsort {options} {remedy} in.csv out.csv"));
+            assert_eq!(text(&mended.stderr), "", "{input}");
+        }
+    }
+    let ordinary = [
+        ("", "town,2010,2020\nOslo,5,6\n"),
+        ("", "sample,400,410,420\nx,5,6,7\n"),
+        ("", "0,1\n5,6\n"),
+        ("", "id,1,3\n7,5,6\n"),
+        ("", ",town,price\n0,Oslo,1\n"),
+        ("", "town,\nOslo,x\nBern,y\n"),
+        ("--header 1", "Oslo,3.5\nBern,1.5\n"),
+        ("-t tab", "Last, First\nLee, Ann\n"),
+        ("--key kg:num", "town;kg\nOslo;1.500\nBern;2\n"),
+        ("--key kg:num", "town;kg\nOslo;1,500\nBern;2.5\n"),
+    ];
+    for (options, input) in ordinary {
+        sorted(&format!("--csv --strict {options}"), input);
+    }
+}
+
+#[test]
+fn the_error_for_a_row_with_too_many_cells_names_the_cause() {
+    let rows = [
+        ("x,y,", "ends with a delimiter"),
+        ("x,y\rz,w", "CR"),
+        (r#"x,"\"y\", z""#, "backslash"),
+        (r#"x, "y, z""#, "blank"),
+        ("x,y,z", "put quotes"),
+    ];
+    for (row, cause) in rows {
+        refused("--csv", format!("a,b\n{row}\n"), &["line 2", "3 cells", cause]);
+    }
+}
+
+#[test]
+fn a_wrong_name_gets_advice_that_fits_it() {
+    let input = "town,Unit Price\nOslo,2\n";
+    refused("--csv --key 2", input, &["col1 to col2"]);
+    refused("--csv --where 'unit_price > 1'", input, &["`Unit Price`"]);
+    refused("--key town", input, &["--csv"]);
+    refused("", input, &["--csv"]);
+}
+
+#[test]
+fn rows_without_quotes_can_be_bisected() {
+    let row = |at: usize| format!("{at};{}\r\n", at / 3);
+    let rows: String = (0..30_000).map(row).collect();
+    let sandbox = Sandbox::new().with("in.csv", format!("\u{feff}sep=;\r\nat;n\r\n{rows}"));
+    let find = "extsort find --key n:num --where 'n = 7000'";
+    assert_eq!(
+        text(&sandbox.run(&format!("{find} --no-quotes in.csv -"))),
+        "\u{feff}sep=;\r\nat;n\r\n21000;7000\r\n21001;7000\r\n21002;7000\r\n"
+    );
+    sandbox.refuses(&format!("{find} in.csv out"), &["--no-quotes", "convert"]);
+    for (bad, cause) in [("21001;x", "'x'"), ("21001;7000;1", "3 cells")] {
+        let rows = rows.replace("21001;7000", bad);
+        sandbox.write("in.csv", format!("sep=;\r\nat;n\r\n{rows}"));
+        sandbox.refuses(&format!("{find} --no-quotes in.csv out"), &["line 21004", cause]);
+    }
+}
+
+#[test]
+fn the_numbers_of_rows_make_an_argsort() {
+    let sandbox = Sandbox::new().with("in.csv", "k\nc\n\"a\na\"\nb\n");
+    sandbox.run("extsort --number at --select at in.csv order.npy");
+    assert_eq!(text(&sandbox.run("extsort show --as csv order.npy")), "value\n1\n2\n0\n");
+    sandbox.refuses("extsort in.csv rows.npy", &["sizes vary", ".parquet"]);
 }

@@ -124,3 +124,45 @@ fn rejected_records_can_be_read_as_the_input_is() {
         assert_eq!(sandbox.read("bad"), file(framing, &[b"x".into(), b"y".into()], 0));
     }
 }
+
+fn words() -> Vec<Vec<u8>> {
+    (0..20_000).map(|at| format!("word {}", at * 7919 % 20_000).into()).collect()
+}
+
+#[test]
+fn a_wrong_framing_is_refused_naming_the_right_one() {
+    for right in FRAMINGS {
+        let sandbox = Sandbox::new().with("in", file(right, &words(), 900));
+        for wrong in FRAMINGS.into_iter().filter(|wrong| *wrong != right) {
+            let remedy = format!("give --framing {right}");
+            sandbox.refuses(&format!("extsort --framing {wrong} in out"), &[&remedy]);
+        }
+    }
+    refused("--framing fortran", b"\0\0\0\x03abc\0\0\0\x03", &["big-endian"]);
+}
+
+#[test]
+fn damaged_blocks_do_not_pass_for_records() {
+    let mut damaged = file("bdw", &words(), 900);
+    damaged[7] = 9;
+    refused("--framing bdw", &damaged, &["record 1,", "offset 4", "copied as binary"]);
+    refused("--framing rdw", &damaged, &["in blocks"]);
+}
+
+#[test]
+fn compressed_records_under_another_name_are_refused_naming_the_option() {
+    for framing in FRAMINGS {
+        let sandbox = Sandbox::new().with("in", file(framing, &words()[..50], 900));
+        sandbox.run(&format!("extsort --framing {framing} --compress gzip in packed"));
+        sandbox.refuses(&format!("extsort --framing {framing} packed out"), &["--decompress gzip"]);
+    }
+}
+
+#[test]
+fn a_field_that_no_record_reaches_gets_a_warning() {
+    let mut bodies = words();
+    let sandbox = Sandbox::new().with("in", file("rdw", &bodies, 0));
+    sandbox.warns("extsort --framing rdw --key 10:u8 in out", &["offset 10", "10 bytes"]);
+    bodies.push(vec![b'x'; 11]);
+    sorted("--framing rdw --key 10:u8 --strict", file("rdw", &bodies, 0));
+}

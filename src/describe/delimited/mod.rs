@@ -1,5 +1,6 @@
 //! Settles the dialect and the columns of delimited text from its first rows.
 
+mod doubts;
 mod sample;
 #[cfg(test)]
 mod tests;
@@ -10,14 +11,14 @@ use super::sniff::SAMPLE;
 use crate::Schema;
 use crate::codec::Codec;
 use crate::error::{Error, Result, quoted};
-use crate::options::{DELIMITER, ENCODING, HEADER, KEY, MEMORY, NO_QUOTES, WHERE};
+use crate::options::{DELIMITER, HEADER, MEMORY, NO_QUOTES};
 use crate::read::Stream;
 use crate::record::number::read_number;
 use crate::record::{Dialect, Encoding, Field, Kind, MAX_FIELDS, MAX_RECORD, Position};
 use crate::size::{Count, Size};
 use sample::{Reading, Sample};
 
-/// The rows below the header in which an unknown column's name is looked for.
+/// The rows below the header in which the true names are looked for.
 const ROWS_BELOW_TITLE: usize = 20;
 
 /// Whether the options, or else the input's name, say that it is delimited text.
@@ -53,7 +54,10 @@ pub struct Table {
     /// The text of the cells of the first rows, and the header that would end with each row.
     rows: Vec<(usize, Vec<String>)>,
     encoding: Encoding,
+    is_header_stated: bool,
     is_delimiter_stated: bool,
+    /// A delimiter that divides the names and the rows alike, where the stated one divides nothing.
+    likelier_delimiter: Option<char>,
     /// Whether the sample is taken for UTF-8, though it is not.
     is_misencoded: bool,
     /// Whether one of the first rows has no values, and yet is no empty line.
@@ -77,6 +81,7 @@ impl Table {
         let usual = delimiter_by_name(&name).unwrap_or(',');
         let sample = take_sample(empty, stated.unwrap_or(usual), first, mark, longest)?;
         let mut table = Self::of_sample(sample, stated, usual).map_err(|e| e.in_file(&name))?;
+        table.is_header_stated = schema.header.is_some();
         table.is_misencoded &= schema.encoding.is_none();
         // Blank lines may follow a trailer.
         table.has_blank_rows &= schema.trailer.unwrap_or(0) == 0;
@@ -100,11 +105,15 @@ impl Table {
         let is_blank = |row| texts(sample, dialect, row).all(|it| it.trim().is_empty());
         Ok(Self {
             dialect,
+            likelier_delimiter: stated
+                .filter(|_| names.len() == 1 && !has_closing_delimiter)
+                .and_then(|_| sample.evident_delimiter()),
             has_blank_rows: reading.filled_rows().any(is_blank),
             header: sample.header,
             names,
             rows: (reading.rows_above + 1..).zip(reading.rows.iter().map(cells)).collect(),
             encoding: sample.encoding,
+            is_header_stated: false,
             is_delimiter_stated: stated.is_some(),
             is_misencoded: sample.encoding == Encoding::Utf8
                 && lines.into_iter().any(|row| str::from_utf8(row).is_err()),
@@ -137,48 +146,22 @@ impl Table {
         rows.flat_map(|(header, cells)| cells.iter().map(|cell| (*header, cell.clone()))).collect()
     }
 
+    /// The cells of `column` that are not blank, in the sampled rows from number `first` on.
+    fn filled_cells(&self, column: usize, first: usize) -> impl Iterator<Item = &String> + Clone {
+        let cells = self.rows[first..].iter().filter_map(move |(_, cells)| cells.get(column));
+        cells.filter(|cell| !cell.trim().is_empty())
+    }
+
     /// The cells of the first rows that are not blank, if `field` is a column of text.
     fn sampled(&self, field: &Field) -> impl Iterator<Item = &String> {
         let is_text_column = field.position == Position::Cell && field.kind == Kind::TEXT;
-        let cells = self.rows.iter().filter_map(|(_, cells)| cells.get(field.offset));
-        cells.filter(move |cell| is_text_column && !cell.trim().is_empty())
+        self.filled_cells(field.offset, 0).filter(move |_| is_text_column)
     }
 
     /// Whether `field` is a column of text whose first rows have numbers, and nothing else.
     pub fn has_only_numbers(&self, field: &Field, decimal_comma: bool) -> bool {
         let is_number = |cell: &String| read_number(cell.as_bytes(), decimal_comma).is_ok();
         self.sampled(field).next().is_some() && self.sampled(field).all(is_number)
-    }
-
-    /// A warning if the text key `field` holds numbers that text would put in another order.
-    pub fn doubt_about_key(&self, field: &Field) -> Option<String> {
-        let shapes: Option<HashSet<_>> =
-            self.sampled(field).map(|cell| shape_of_number(cell)).collect();
-        (shapes?.len() > 1).then(|| {
-            let key = KEY.with(format!("{}:num", field.name));
-            format!(
-                "column {} holds numbers, but sorts as text, where 10 comes before 9; give {key}",
-                quoted(&field.name)
-            )
-        })
-    }
-
-    /// A warning if text that is not UTF-8 would be read as if it were.
-    pub fn doubt_about_encoding(&self) -> Option<String> {
-        let option = ENCODING.with("cp1252");
-        let doubt = || format!("the text is not UTF-8; if it was saved on Windows, give {option}");
-        self.is_misencoded.then(doubt)
-    }
-
-    /// A warning for empty rows as a spreadsheet saves them. Among one or two columns, a row without
-    /// values is nothing unusual.
-    pub fn doubt_about_blank_rows(&self) -> Option<String> {
-        let filter = WHERE.with("\"col1 != ''\"");
-        (self.has_blank_rows && self.names.len() > 2).then(|| {
-            format!(
-                "some rows have only delimiters or blanks, and are kept; {filter} leaves them out"
-            )
-        })
     }
 
     /// The length of the header of an input, which must have the same columns as the first.
@@ -325,17 +308,4 @@ fn names_of(sample: Sample, reading: &Reading) -> (Vec<String>, bool) {
         && reading.filled_rows().all(|row| dialect.cell(row, last).is_empty());
     names.truncate(if is_closed { last } else { last + 1 });
     (names, is_closed)
-}
-
-/// The sign of a number, its width, and the place of its point. Numbers that share these are in
-/// the same order as text, or exactly reversed. `None` if `cell` is no number.
-fn shape_of_number(cell: &str) -> Option<(bool, usize, Option<usize>)> {
-    let number = cell.trim();
-    let digits =
-        number.strip_prefix(['-', '+']).unwrap_or(number).trim_start_matches(['$', '€', '£']);
-    let is_number = digits.contains(|c: char| c.is_ascii_digit())
-        && digits.chars().all(|c| c.is_ascii_digit() || c == '.' || c == ',')
-        // Addresses, versions and dates have several points.
-        && digits.matches('.').count() <= 1;
-    is_number.then(|| (number.starts_with('-'), cell.len(), cell.rfind(['.', ','])))
 }

@@ -96,6 +96,15 @@ impl<'a> Sample<'a> {
         fits.max_by_key(|(fit, _)| *fit).map(|(_, dialect)| dialect.delimiter())
     }
 
+    /// The recognised delimiter, if it divides the names and every row alike, and is no punctuation.
+    pub fn evident_delimiter(&self) -> Option<char> {
+        let delimiter = self.recognise_delimiter()?;
+        let reading = self.read(self.dialect(delimiter)?);
+        let fit = self.fit(&reading)?;
+        let is_even = fit.full_rows == reading.filled_rows().count();
+        (fit.divides_names && fit.is_no_punctuation && is_even).then_some(delimiter)
+    }
+
     fn fit(&self, reading: &Reading) -> Option<Fit> {
         let dialect = reading.dialect;
         let names = reading.names.filter(|names| dialect.count_cells(names) > 1);

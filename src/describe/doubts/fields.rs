@@ -7,7 +7,7 @@ use crate::describe::family::Family;
 use crate::describe::sample::Sample;
 use crate::describe::settle::Basis;
 use crate::options::{ENCODING, LINES, OCCURS, RECORD_SIZE};
-use crate::record::{Field, Kind, Position};
+use crate::record::{Field, Framing, Kind, Position};
 use crate::size::Count;
 use crate::sync::lock;
 
@@ -35,19 +35,25 @@ impl Description {
             let keys = self.untyped_keys.iter().filter(|key| uses_key && used.contains(key));
             let blank_rows = table.doubt_about_blank_rows().filter(|_| compared.is_none());
             let of_keys = keys.filter_map(|key| table.doubt_about_key(key));
-            of_keys.chain(table.doubt_about_encoding()).chain(blank_rows)
+            of_keys.chain(table.doubts(used, self.layout.decimal_comma)).chain(blank_rows)
         });
         others.into_iter().flatten().chain(of_table).collect()
     }
 
-    /// Whether one of the fields `used` starts beyond every line so far, so that the job should
-    /// show its lines to `note_lines`.
+    /// Whether one of the fields `used` starts beyond every line or record with a length so far, so
+    /// that the job should show those to `note_lines`.
     pub fn awaits_longer_line(&self, used: &[Field]) -> bool {
-        self.layout.is_lines() && self.unreached(used).is_some()
+        self.is_ragged() && self.unreached(used).is_some()
+    }
+
+    /// Whether a record may end before the place of a field.
+    pub(super) fn is_ragged(&self) -> bool {
+        matches!(self.layout.framing, Framing::Lines(_) | Framing::Prefixed(_))
     }
 
     pub fn note_lines<'a>(&self, bodies: impl Iterator<Item = &'a [u8]>) {
-        let longest = bodies.map(<[u8]>::len).max().unwrap_or(0) / self.layout.encoding.unit();
+        let unit = if self.layout.is_lines() { self.layout.encoding.unit() } else { 1 };
+        let longest = bodies.map(<[u8]>::len).max().unwrap_or(0) / unit;
         self.findings.longest_line.fetch_max(longest, Relaxed);
     }
 
@@ -78,11 +84,14 @@ impl Description {
     fn field_beyond_every_line(&self, used: &[Field]) -> Option<String> {
         let longest = self.findings.longest_line.load(Relaxed);
         let field = self.unreached(used).filter(|_| longest > 0)?;
+        let (start, record, unit) = match self.layout.is_lines() {
+            true => (format!("column {}", field.offset + 1), "line", "column"),
+            false => (format!("offset {}", field.offset), "record", "byte"),
+        };
         Some(format!(
-            "field {} starts at column {}, but no line has more than {}; check the layout",
+            "field {} starts at {start}, but no {record} has more than {}; check the layout",
             field.name,
-            field.offset + 1,
-            Count(longest as u64, "column")
+            Count(longest as u64, unit)
         ))
     }
 

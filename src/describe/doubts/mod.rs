@@ -24,6 +24,7 @@ use crate::record::Framing;
 use crate::size::Count;
 use crate::sync::lock;
 use contradiction::Contradiction;
+pub use prefixes::likelier_prefix;
 
 impl Description {
     /// Checks every input that can be looked at before the job starts.
@@ -72,9 +73,10 @@ impl Description {
     /// Keeps what the warnings about fields will need of a sample.
     fn note(&self, sample: Sample) {
         self.findings.has_unseen_records.fetch_or(!sample.is_last, Relaxed);
-        if self.layout.is_lines() {
+        if self.is_ragged() {
             self.note_lines(sample.bodies(self.layout.framing));
-        } else if !self.is_text() && self.stated_encoding.is_none() && self.copybook.is_none() {
+        }
+        if !self.is_text() && self.stated_encoding.is_none() && self.copybook.is_none() {
             lock(&self.findings.first_sample).get_or_insert_with(|| sample.bytes.to_vec());
         }
     }
@@ -87,7 +89,7 @@ impl Description {
         if !self.is_forced {
             if self.is_guessed {
                 refuse_wrong_guess(sample.bytes)?;
-            } else if self.is_text() || is_uneven {
+            } else if self.is_text() || is_uneven || self.has_broken_chain(sample) {
                 refuse_containers(sample.bytes)?;
             }
             // Text in another encoding than the stated one looks like binary data.
@@ -112,13 +114,21 @@ impl Description {
     fn misframing(&self, sample: Sample, is_uneven: bool) -> Option<Contradiction> {
         match self.layout.framing {
             // Records of one byte cut nothing that is meant to stay whole.
-            Framing::Fixed(1) | Framing::Prefixed(_) => None,
+            Framing::Fixed(1) => None,
+            Framing::Prefixed(prefix) => {
+                prefixes::in_blocks(sample, prefix).or_else(|| prefixes::cut_in_two(sample, prefix))
+            }
             Framing::Fixed(size) => prefixes::in_sample(sample, Some(size), is_uneven)
                 .or_else(|| lines::in_fixed_records(sample, size, is_uneven)),
             Framing::Lines(_) | Framing::Delimited(_) => prefixes::in_sample(sample, None, false)
                 .or_else(|| lines::of_binary_data(sample, self.layout.encoding))
                 .filter(|_| !self.are_lines_of_binary_records(sample)),
         }
+    }
+
+    /// Whether the records should have lengths, and those do not lead through the sample.
+    fn has_broken_chain(&self, sample: Sample) -> bool {
+        matches!(self.layout.framing, Framing::Prefixed(it) if !prefixes::is_unbroken(sample, it))
     }
 
     /// Whether the copybook accounts for the binary bytes in the lines, most of which have its length.

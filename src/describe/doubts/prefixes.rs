@@ -1,4 +1,4 @@
-//! Whether the records start with their lengths, though the layout does not say so.
+//! Whether the records start with their lengths, though the layout says otherwise.
 //!
 //! The sign is a chain: each length leads to the next, through all of the sample. Random bytes break
 //! such a chain at once. Small integers do not, so they must be told apart from it.
@@ -22,20 +22,58 @@ const LONGEST_BARE_RECORD: usize = 2 << 10;
 /// Records with lengths that would be read as records of `size` bytes, or with none as lines. If
 /// the input `is_uneven`, the job cannot work, and a single record with its length is reason enough.
 pub fn in_sample(sample: Sample, size: Option<usize>, is_uneven: bool) -> Option<Contradiction> {
-    let is_blocked = |prefix: &Prefix| matches!(prefix, Prefix::Bdw { .. });
-    let candidates = Prefix::all().filter(|prefix| sample.is_first && !is_blocked(prefix));
-    let mut chains = candidates.filter_map(|prefix| Chain::through(sample, prefix));
-    let Chain { prefix, bodies, .. } =
-        chains.find(|it| is_uneven && sample.is_last || it.is_convincing(size))?;
-    // Blocks look like `rdw` records, each of which is filled with more of them.
-    let is_block = |body: &&[u8]| prefix.ends(body).last() == Some(body.len());
-    let has_blocks = prefix == Prefix::Rdw && bodies.iter().all(is_block);
-    let prefix = Prefix::all().find(|it| has_blocks && is_blocked(it)).unwrap_or(prefix);
+    let prefix = recognise(sample, |it| is_uneven && sample.is_last || it.is_convincing(size))?;
     let stated = size.map_or("lines".into(), |size| format!("{size} bytes each"));
     Some(Contradiction::new(
         format!("its records start with their lengths, and are not {stated}"),
         format!("give {}", FRAMING.with(prefix)),
     ))
+}
+
+/// Blocks that would be moved whole, as if each were a record with the `stated` prefix.
+pub fn in_blocks(sample: Sample, stated: Prefix) -> Option<Contradiction> {
+    let chain = Chain::through(sample, stated)?;
+    let records: usize = chain.bodies.iter().map(|block| stated.ends(block).count()).sum();
+    chain.blocked().filter(|_| records > 1).map(|prefix| {
+        Contradiction::new(
+            "its records are in blocks, which have lengths of their own",
+            format!("give {}", FRAMING.with(prefix)),
+        )
+    })
+}
+
+/// Prefixes of four bytes that start with two zeros, which a `stated` prefix of two bytes would
+/// read as an empty record before each true one.
+pub fn cut_in_two(sample: Sample, stated: Prefix) -> Option<Contradiction> {
+    let is_cut = stated.before() == 2
+        && sample.bytes.starts_with(&[0, 0])
+        && stated.bodies(sample.bytes).step_by(2).all(<[u8]>::is_empty);
+    let prefix = is_cut.then(|| recognise(sample, |chain| chain.is_convincing(None)))??;
+    Some(Contradiction::new(
+        format!("as {stated}, every other record is empty"),
+        format!("give {}", FRAMING.with(prefix)),
+    ))
+}
+
+/// Another prefix than the `stated` one that fits the `start` of an input, which may be all of it.
+pub fn likelier_prefix(start: &[u8], is_all: bool, stated: Prefix) -> Option<Prefix> {
+    let sample = Sample { bytes: start, is_first: true, is_last: is_all };
+    let is_same =
+        |prefix: &Prefix| prefix.with_block_size_of(start) == stated.with_block_size_of(start);
+    recognise(sample, |chain| chain.is_convincing(None)).filter(|prefix| !is_same(prefix))
+}
+
+/// Whether each length leads to the next, as far as the sample goes.
+pub fn is_unbroken(sample: Sample, prefix: Prefix) -> bool {
+    let rest = &sample.bytes[prefix.ends(sample.bytes).last().unwrap_or(0)..];
+    if sample.is_last { rest.is_empty() } else { prefix.record_len(rest).is_ok() }
+}
+
+/// The first prefix whose chain through the sample `is_enough`.
+fn recognise(sample: Sample, is_enough: impl Fn(&Chain) -> bool) -> Option<Prefix> {
+    let candidates = Prefix::all().filter(|prefix| sample.is_first && !prefix.is_blocked());
+    let chain = candidates.filter_map(|prefix| Chain::through(sample, prefix)).find(is_enough)?;
+    chain.blocked().or(Some(chain.prefix))
 }
 
 /// A sample that reads as records with a `prefix` from its start to its end.
@@ -51,12 +89,19 @@ impl<'a> Chain<'a> {
         if prefix.bodies(sample.bytes).take(2).all(<[u8]>::is_empty) {
             return None;
         }
-        let rest = &sample.bytes[prefix.ends(sample.bytes).last()?..];
-        let is_unbroken =
-            if sample.is_last { rest.is_empty() } else { prefix.record_len(rest).is_ok() };
-        let bodies: Vec<&[u8]> = is_unbroken.then(|| prefix.bodies(sample.bytes).collect())?;
+        let bodies: Vec<&[u8]> =
+            is_unbroken(sample, prefix).then(|| prefix.bodies(sample.bytes).collect())?;
         let empty = bodies.iter().filter(|body| body.is_empty()).count();
         (8 * empty <= bodies.len()).then_some(Self { sample, prefix, bodies })
+    }
+
+    /// `bdw`, if these are `rdw` records that are filled with more of them, as blocks are. Half of
+    /// them will do, or else a damaged file of blocks would pass for sound records.
+    fn blocked(&self) -> Option<Prefix> {
+        let is_block = |body: &&[u8]| self.prefix.ends(body).last() == Some(body.len());
+        let blocks = self.bodies.iter().copied().filter(is_block).count();
+        let has_blocks = self.prefix == Prefix::Rdw && 2 * blocks >= self.bodies.len();
+        Prefix::all().find(|prefix| has_blocks && prefix.is_blocked())
     }
 
     /// Whether it speaks against records of `size` bytes, or against lines.

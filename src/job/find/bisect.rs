@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::describe::Description;
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Result};
 use crate::read::Inputs;
 use crate::record::{KeyEncoder, Rows, Strings};
 use crate::storage::{self, FileId, Gate, Input, Source};
@@ -189,7 +189,8 @@ impl<'a> SortedFile<'a> {
         self.locate(error.remedy("check the keys, or sort the file first"), offset)
     }
 
-    /// How many records or lines lie before `offset`. Lines have to be counted, so this is for errors.
+    /// How many records lie before `offset`, or how many lines, with the header's. Lines have to be
+    /// counted, so this is for errors.
     fn places_before(&self, offset: u64) -> u64 {
         let (framing, start) = (self.description.layout.framing, self.records.start);
         let lines_in = |from: u64| {
@@ -197,18 +198,13 @@ impl<'a> SortedFile<'a> {
         };
         match framing.size() {
             Some(size) => (offset - start) / size as u64,
-            None => (start..offset).step_by(1 << 20).map_while(lines_in).sum(),
+            None => (0..offset).step_by(1 << 20).map_while(lines_in).sum(),
         }
     }
 
     fn locate(&self, error: Error, offset: u64) -> Error {
         let (framing, number) = (self.description.layout.framing, self.places_before(offset) + 1);
-        let place = if framing.size().is_some() {
-            Place::Record(number)
-        } else {
-            Place::Line(number + self.description.header as u64)
-        };
-        error.in_file(self.name()).at(place)
+        error.in_file(self.name()).at(framing.place(number, offset))
     }
 
     /// Gives an error in an excerpt that holds the records `found` the number that it has in the file.
@@ -217,13 +213,9 @@ impl<'a> SortedFile<'a> {
             return error;
         };
         let [before, through] = [found.start, found.end].map(|offset| self.places_before(offset));
-        let header = if self.description.layout.framing.size().is_some() {
-            0
-        } else {
-            self.description.header as u64
-        };
+        let header = self.places_before(self.records.start);
         let is_in_last_lines = number > header + through - before;
-        let skipped = before
+        let skipped = before - header
             + if is_in_last_lines { self.places_before(self.records.end) - through } else { 0 };
         error.relocate(self.name(), Some(number + skipped))
     }

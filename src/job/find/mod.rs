@@ -18,9 +18,9 @@ use super::{Forecast, Report, Sort};
 use crate::Phase;
 use crate::describe::MeasureGuess;
 use crate::error::{Error, Result};
-use crate::options::{KEY, Verb, WHERE};
+use crate::options::{KEY, NO_QUOTES, Verb, WHERE};
 use crate::read::{Inputs, Stream};
-use crate::record::Framing;
+use crate::record::{Dialect, Framing};
 use crate::storage::{Input, Output};
 use bisect::SortedFile;
 
@@ -43,7 +43,8 @@ impl Sort {
     ///
     /// # Errors
     /// As for [`run`](Self::run); if the file is not a regular, uncompressed file of fixed-size
-    /// records or of lines; or if any records that are read are out of order.
+    /// records, lines, or delimited text without quotes; or if any records that are read are out of
+    /// order.
     pub fn find<'a>(
         &self,
         file: impl Into<Input<'a>>,
@@ -120,7 +121,10 @@ impl Context<'_> {
         let description = &job.intake.description;
         if inputs.facts[0].codec.is_some() {
             return Err(cannot_bisect("it is compressed"));
-        } else if !matches!(description.layout.framing, Framing::Fixed(_) | Framing::Lines(_)) {
+        } else if description.layout.dialect().is_some_and(Dialect::has_quotes) {
+            return Err(cannot_bisect("a line end may lie inside quotes")
+                .also(format!("if no cell is quoted, give {NO_QUOTES}")));
+        } else if matches!(description.layout.framing, Framing::Prefixed(_)) {
             return Err(cannot_bisect("where its records start is only known from its beginning"));
         }
         let first_key = &description.key.parts[0];

@@ -57,6 +57,11 @@ impl Present for AsRead {
                 }
                 style.encode_columns(columns, out)
             }
+            // An array of one field has only the numbers, whatever the records are.
+            (Some(_), Form::Array(_, Some(fields))) if fields.len() == 1 => {
+                out.extend(records.iter().flat_map(|record| self.held.number(record)));
+                Ok(())
+            }
             (Some(_), _) => {
                 let mut numbered = RecordList::new(None);
                 for record in records.iter() {

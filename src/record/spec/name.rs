@@ -1,7 +1,7 @@
 //! Finds fields, columns and conditions by name.
 
 use crate::error::{Error, Result, nearest, quoted};
-use crate::options::{DELIMITER, FIELD, HEADER, KEY, SHOW_FIELDS};
+use crate::options::{CSV, DELIMITER, FIELD, HEADER, KEY, SHOW_FIELDS, WHERE};
 use crate::record::{Condition, Field, Layout, MAX_FIELDS, Position};
 
 /// Names match in any letter case and with blanks around them, and `-` is `_`.
@@ -100,12 +100,6 @@ impl Layout {
         if conditions().any(|condition| plain_name(condition) == name) {
             return "that is a condition, which can only stand alone in a filter".into();
         }
-        if let Some((lines, _)) = below.find(|(_, other)| plain_name(other) == name) {
-            return format!(
-                "give {}, since a later line has that name",
-                HEADER.with(lines.to_string())
-            );
-        }
         let number = name.strip_prefix("col").unwrap_or(&name);
         if number.starts_with(|c: char| c.is_ascii_digit())
             && number.bytes().all(|byte| b"0123456789.,-nr".contains(&byte))
@@ -116,6 +110,12 @@ impl Layout {
                     "write columns as FROM-TO, with one {KEY} for each, or give {DELIMITER} and then col2 for a cell"
                 ),
             };
+        }
+        if let Some((lines, _)) = below.find(|(_, other)| plain_name(other) == name) {
+            return format!(
+                "give {}, since a later line has that name",
+                HEADER.with(lines.to_string())
+            );
         }
         if let Some((first, _)) = spec.split_once(',')
             && is_field(first)
@@ -128,9 +128,17 @@ impl Layout {
             return format!("write {}:{}", field.trim(), flag.to_ascii_lowercase());
         }
         match self.nearest_name(written).or_else(|| nearest(written, conditions())) {
+            Some(near) if near.contains(' ') => {
+                format!("did you mean {near}? In {WHERE}, write `{near}`")
+            }
             Some(near) => format!("did you mean {near}?"),
             None if self.fields.is_empty() => {
                 format!("name it with {}", FIELD.with("NAME=OFFSET:TYPE"))
+            }
+            None if matches!(&self.fields[..], [only] if only.name == "value") => {
+                format!(
+                    "if it is a column of delimited text, give {CSV}; {SHOW_FIELDS} lists the names"
+                )
             }
             None => format!("{SHOW_FIELDS} lists the names"),
         }
