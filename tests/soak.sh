@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
-# Long runs, by hand, in a scratch folder under TMPDIR. Build with `cargo build --release` first.
+# Long runs, by hand, in a scratch folder under TMPDIR. They test the command that EXTSORT names,
+# or else that of `cargo build --release`.
 #
 #   tests/soak.sh kills [COUNT]      kills sorts at random moments, every other one with --resume
+#   tests/soak.sh in-place [COUNT]   kills a sort in place at random moments, and again as it recovers
 #   tests/soak.sh large [GIGABYTES]  sorts and checks a file larger than this machine's memory
 set -euo pipefail
-extsort=$(realpath "$(dirname "$0")/../target/release/extsort")
+extsort=$(realpath "${EXTSORT:-$(dirname "$0")/../target/release/extsort}")
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
@@ -43,6 +45,40 @@ kills() {
     echo "$1 kills: $old left the old output, $new the new one; $reused resumes reused runs"
 }
 
+in_place() {
+    local sort=("$extsort" --in-place -R 100 --header 100 --trailer 100 --key 0:1 --fan-in 6)
+    local budgets=(256K 1M 2M) kills=0 unfinished=0 finished=0
+    "$extsort" gen --records 200000 -R 100 in
+    "$extsort" -R 100 --header 100 --trailer 100 --key 0:1 in expected
+    mkdir folder && cp in folder/f
+    local start=${EPOCHREALTIME/./}
+    "${sort[@]}" -S 1M folder/f
+    local microseconds=$((${EPOCHREALTIME/./} - start))
+
+    while ((kills < $1)); do
+        cp in folder/f
+        # Each sort is killed up to five times, and goes on with another budget after each.
+        for _ in 1 2 3 4 5; do
+            "${sort[@]}" -S "${budgets[RANDOM % 3]}" folder/f &
+            sleep "$((RANDOM * microseconds / 60000))e-6"
+            local status=0
+            { kill -KILL $! || true; wait $! || status=$?; } 2>/dev/null
+            ((status == 0)) && break
+            ((status == 137)) || fail "a sort failed after $kills kills"
+            if [ -e folder/f ]; then
+                cmp -s folder/f in || cmp -s folder/f expected || fail "kill $kills left a partial file"
+            else
+                ((++unfinished))
+            fi
+            ((++kills < $1)) || break
+        done
+        "${sort[@]}" -S 1M folder/f
+        cmp folder/f expected && [ "$(ls -A folder)" = f ] || fail "not finished after $kills kills"
+        ((++finished))
+    done
+    echo "$kills kills: $unfinished left the work unfinished; all $finished sorts were finished rightly"
+}
+
 large() {
     "$extsort" gen --records $(($1 * 125000000)) in
     "$extsort" -v -S 256M in out
@@ -51,6 +87,7 @@ large() {
 
 case ${1:-} in
 kills) kills "${2:-200}" ;;
+in-place) in_place "${2:-200}" ;;
 large) large "${2:-$(awk '/MemTotal/ { print int($2 * 1.024 / 1e6) + 1 }' /proc/meminfo)}" ;;
-*) fail "usage: tests/soak.sh kills [COUNT] | large [GIGABYTES]" ;;
+*) fail "usage: tests/soak.sh kills [COUNT] | in-place [COUNT] | large [GIGABYTES]" ;;
 esac

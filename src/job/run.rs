@@ -122,7 +122,7 @@ impl Context<'_> {
     ) -> Result<Report> {
         let sort = self.sort;
         let mut store = self.store(job, place);
-        checkpoint.iter().for_each(|checkpoint| store.keep_runs_in(checkpoint.runs.clone()));
+        checkpoint.iter().for_each(|checkpoint| checkpoint.take_runs_of(&mut store));
         let reserves_output = needs.claim(self, job, place, &store, checkpoint)?;
         let options = WriteOptions { sync: !sort.no_sync, buffer_size: job.plan.output_buffer };
         needs.size_output(place.open(self, options)?, reserves_output)?;

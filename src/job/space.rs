@@ -103,9 +103,9 @@ impl Needs {
         store: &Store,
         checkpoint: Option<&Checkpoint>,
     ) -> Result<bool> {
-        // A checkpoint keeps the first runs, and only merged ones go to the temporary folders.
+        // A checkpoint keeps the runs of every pass, and none goes to the temporary folders.
         let (first_runs, remerged) =
-            (if checkpoint.is_some() { 0 } else { self.run_bytes }, self.remerged_bytes(job));
+            if checkpoint.is_some() { (0, 0) } else { (self.run_bytes, self.remerged_bytes(job)) };
         check_file_size(first_runs + remerged, store, &place.run_folders[0])?;
         let can_release = first_runs + remerged > 0 && releases_space(context, place)?;
         let in_folders = if can_release {
@@ -119,7 +119,8 @@ impl Needs {
             if check_folder(folder)?.is_in_memory {
                 context.monitor.warn(&run::runs_in_memory(folder));
             }
-            let bytes = self.run_bytes.saturating_sub(checkpoint.runs.disk.len()?);
+            let all_passes = self.run_bytes + self.remerged_bytes(job);
+            let bytes = all_passes.saturating_sub(checkpoint.runs.disk.len()?);
             claims.push(Claim { folder, bytes, option: Some(RESUME) });
         }
         let bytes = in_folders / place.run_folders.len() as u64;
@@ -174,8 +175,9 @@ impl Needs {
             Verb::Convert | Verb::Find => Some(0),
             Verb::Merge if !merges_again => Some(0),
             _ if context.verb != Verb::Merge && !job.plan.may_spill() => Some(0),
-            // A checkpoint keeps the first runs beside the merged ones.
-            _ => self.held.map(|len| if merges_again && resumes { 2 * len } else { len }),
+            // A checkpoint keeps the runs of every pass.
+            _ if resumes => self.held.map(|len| len * u64::from(merge_passes.unwrap_or(1).max(1))),
+            _ => self.held,
         };
         let gives_back = !resumes && temp_bytes > Some(0) && releases_space(context, &place)?;
         Ok(Forecast {

@@ -17,6 +17,8 @@ mod formats;
 mod group;
 mod help;
 mod in_order;
+#[cfg(target_os = "linux")]
+mod in_place;
 mod join;
 mod keys;
 mod lines;

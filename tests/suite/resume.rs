@@ -5,7 +5,7 @@ use std::io::Read;
 use std::process::Stdio;
 use std::time::{Duration, UNIX_EPOCH};
 
-use extsort::{Cancel, Phase, Report, Schema, Sort};
+use extsort::{Cancel, Phase, Progress, Report, Schema, Sort};
 
 use crate::model::{Table, bytes_of, random_resources, seeds};
 use crate::prefixed::file;
@@ -21,10 +21,20 @@ fn with_input(sandbox: Sandbox, bytes: &[u8]) -> Sandbox {
 
 /// Stops `sort` once it has read `len` bytes, or when it starts to write.
 fn interrupt(sandbox: &Sandbox, sort: &Sort, len: u64) {
+    stop_when(sandbox, sort, move |progress| {
+        progress.done >= len || progress.phase == Phase::Writing
+    });
+}
+
+fn stop_when(
+    sandbox: &Sandbox,
+    sort: &Sort,
+    is_time: impl Fn(&Progress) -> bool + Send + Sync + 'static,
+) {
     let cancel = Cancel::new();
     let sort = sort.clone().resume(sandbox.path("work")).cancel_with(&cancel);
-    let stop = move |progress: &extsort::Progress| {
-        if progress.done >= len || progress.phase == Phase::Writing {
+    let stop = move |progress: &Progress| {
+        if is_time(progress) {
             cancel.cancel()
         }
     };
@@ -99,7 +109,7 @@ fn damage_anywhere_costs_only_the_runs_that_it_touches() {
         .flat_map(|name| (1..8).map(move |eighths| (name, eighths)))
     {
         let sandbox = with_input(Sandbox::new(), &input);
-        interrupt(&sandbox, &tight(), u64::MAX);
+        stop_when(&sandbox, &tight(), |progress| progress.phase != Phase::Sorting);
         sandbox.write("work/mine", "not the sort's");
         let mut bytes = sandbox.read(&format!("work/{name}"));
         let at = (bytes.len() * eighths / 8..).find(|at| bytes[*at] != 0).unwrap();
@@ -113,6 +123,34 @@ fn damage_anywhere_costs_only_the_runs_that_it_touches() {
             "{report:?}"
         );
         assert_eq!(sandbox.list("work"), ["mine"]);
+    }
+}
+
+#[test]
+fn finished_merge_passes_are_kept_and_a_damaged_one_falls_back_on_its_sources() {
+    let ((input, expected), sort) = (numbers(20_000), tight().fan_in(2));
+    let stopped_before_the_last_pass = || {
+        let sandbox = with_input(Sandbox::new(), &input);
+        interrupt(&sandbox, &sort, u64::MAX);
+        sandbox
+    };
+    let report = finish(&stopped_before_the_last_pass(), &sort, &expected);
+    assert_eq!((report.runs_reused, report.temp_bytes), (Some(2), 0));
+    assert!(report.merge_passes > 2 && report.warnings.is_empty(), "{report:?}");
+
+    let sandbox = stopped_before_the_last_pass();
+    let runs = sandbox.read("work/extsort.runs");
+    sandbox.write("work/extsort.runs", &runs[..runs.len() - 20_000]);
+    let report = finish(&sandbox, &sort, &expected);
+    assert_eq!((report.runs, report.runs_reused), (3, Some(3)));
+    assert!(report.warnings[0].contains("redoing 1 run"), "{report:?}");
+
+    // Whichever line is lost, no record is lost or doubled.
+    let list = String::from_utf8(stopped_before_the_last_pass().read("work/extsort.checkpoint"));
+    for lost in 1..list.unwrap().lines().count() {
+        let sandbox = stopped_before_the_last_pass();
+        sandbox.run(&format!("sed -i {}d work/extsort.checkpoint", lost + 1));
+        assert!(finish(&sandbox, &sort, &expected).runs_reused > Some(1));
     }
 }
 
@@ -158,24 +196,32 @@ fn a_folder_serves_one_sort_and_survives_a_kill() {
     sandbox.refuses("cat in | extsort --resume work - out", &["standard input", "regular file"]);
 }
 
-#[test]
-fn a_checkpoint_of_version_1_opens() {
+/// Finishes the sort that the checkpoint in the folder `fixture` belongs to.
+fn finish_from(fixture: &str) -> Report {
     let input: String =
         (0..3000).map(|at| format!("{:>4} {}\n", at * 7919 % 1000, at % 10)).collect();
     let sandbox = with_input(Sandbox::new(), input.as_bytes());
-    sandbox.run(concat!(
-        "cp -r '",
-        env!("CARGO_MANIFEST_DIR"),
-        "/tests/fixtures/checkpoint-v1' work"
-    ));
+    let sort = Sort::new().schema(Schema::new().lines().key("1-4:num:desc")).filter("6-6:num > 0");
+    sandbox.run(&format!("cp -r '{}/tests/fixtures/{fixture}' work", env!("CARGO_MANIFEST_DIR")));
 
     let mut lines: Vec<&str> =
         input.split_inclusive('\n').filter(|line| !line.ends_with("0\n")).collect();
     lines.sort_by_key(|line| std::cmp::Reverse(&line[..4]));
-    let sort = Sort::new().schema(Schema::new().lines().key("1-4:num:desc")).filter("6-6:num > 0");
     let report = finish(&sandbox, &sort, lines.concat().as_bytes());
     assert!(
         report.runs > 1 && report.runs_reused == Some(report.runs) && report.warnings.is_empty(),
         "{report:?}"
     );
+    report
+}
+
+#[test]
+fn a_checkpoint_of_version_1_opens() {
+    finish_from("checkpoint-v1");
+}
+
+#[test]
+fn a_checkpoint_of_version_2_opens_with_its_merged_runs() {
+    let report = finish_from("checkpoint-v2");
+    assert!(report.merge_passes > 1 && report.temp_bytes == 0, "{report:?}");
 }

@@ -50,6 +50,7 @@ impl Engine<'_> {
         };
         // A feed is read to its end even if the run needs no more of it, as that verifies its order.
         let (reads_all, mut flow) = (runs.iter().any(Run::is_fed), Continue(()));
+        let sources = runs.iter().map(Run::stored).collect();
         let pass_on = |piece, emit: Emit<Block>| emit(piece);
         self.merge_runs(runs, blocks, 0, pass_on, |step| {
             if let (Step::Parcel(piece), Continue(())) = (step, flow) {
@@ -57,7 +58,8 @@ impl Engine<'_> {
             }
             Ok(if reads_all { Continue(()) } else { flow })
         })?;
-        Ok(Run { merges, ..writer.finish()? })
+        let merged = Run { merges, ..writer.finish()? };
+        self.store.note_merge(sources, &merged).map(|()| merged)
     }
 
     /// How many of `runs` can be merged at once.

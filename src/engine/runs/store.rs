@@ -9,7 +9,7 @@ use crossbeam_channel::{Sender, bounded};
 
 use super::chain::{ChainWriter, LINK, Sealed, SpillFile};
 use super::writer::Home;
-use super::{Blocks, Compression, Run, RunWriter};
+use super::{Blocks, Compression, Run, RunWriter, StoredRun};
 use crate::engine::Engine;
 use crate::engine::pipeline::spawn;
 use crate::error::{Error, Result};
@@ -22,6 +22,9 @@ const SPARE_DESCRIPTORS: usize = 6;
 /// 2^32 over the golden ratio. Its multiples spread evenly, however many of them are taken.
 const GOLDEN: u32 = 0x9e37_79b9;
 
+/// Takes note of some runs on disk, and of the run that they have been merged into.
+type OnMerge = Box<dyn Fn(&[StoredRun], StoredRun) -> Result<()> + Send + Sync>;
+
 pub struct Store {
     folders: Vec<PathBuf>,
     codec: Option<Compression>,
@@ -29,8 +32,9 @@ pub struct Store {
     /// Each is created when its turn first comes.
     files: Vec<OnceLock<Arc<SpillFile>>>,
     turn: AtomicUsize,
-    /// Where the runs of the first phase go instead, if they must outlive the process.
+    /// Where runs go instead, if they must outlive the process.
     lasting: Option<Arc<SpillFile>>,
+    on_merge: Option<OnMerge>,
     stagger: AtomicU32,
     /// Called with a folder before a file is made in it.
     on_use: Box<dyn Fn(&Path) -> Result<()> + Send + Sync>,
@@ -56,14 +60,28 @@ impl Store {
             gate: gate.clone(),
             turn: 0.into(),
             lasting: None,
+            on_merge: None,
             stagger: 0.into(),
             on_use: Box::new(on_use),
         }
     }
 
-    /// Sends the runs that are made from chunks to `file`.
-    pub fn keep_runs_in(&mut self, file: Arc<SpillFile>) {
+    /// Sends all runs to `file`, and tells `on_merge` of each that is merged from others there.
+    pub fn keep_runs_in(
+        &mut self,
+        file: Arc<SpillFile>,
+        on_merge: impl Fn(&[StoredRun], StoredRun) -> Result<()> + Send + Sync + 'static,
+    ) {
         self.lasting = Some(file);
+        self.on_merge = Some(Box::new(on_merge));
+    }
+
+    /// Reports a finished merge. `sources` is `None` unless all of them were on disk.
+    pub(crate) fn note_merge(&self, sources: Option<Vec<StoredRun>>, merged: &Run) -> Result<()> {
+        match (&self.on_merge, sources, merged.stored()) {
+            (Some(on_merge), Some(sources), Some(merged)) => on_merge(&sources, merged),
+            _ => Ok(()),
+        }
     }
 
     /// How many files the runs are spread over.
@@ -114,7 +132,7 @@ impl Store {
         len: u64,
         queue: Option<&'w Queue>,
     ) -> Result<RunWriter<'w>> {
-        let file = match self.lasting.as_ref().filter(|_| queue.is_some()) {
+        let file = match &self.lasting {
             Some(file) => file,
             None => self.file(self.turn.fetch_add(1, Relaxed) % self.files.len())?,
         };

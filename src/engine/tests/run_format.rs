@@ -22,7 +22,7 @@ impl Saved {
     fn new(keys: &Keys, codec: Option<Compression>, records: &[Record]) -> Self {
         let mut rig = Rig::new(keys.key(), codec, |demand| demand.must_spill = true);
         let file = SpillFile::new(Disk::temporary(rig.folder.path(), &rig.gate).unwrap(), true);
-        rig.store.keep_runs_in(file.clone());
+        rig.store.keep_runs_in(file.clone(), |_, _| Ok(()));
         // Another process gets the runs as JSON.
         let json = serde_json::to_string(&rig.assert_sorts(records).stored).unwrap();
         Self { rig, file, runs: serde_json::from_str(&json).unwrap() }

@@ -1,83 +1,47 @@
 //! Finished runs that outlive the process, so that a sort can be resumed.
 //!
-//! The folder holds a file of runs, and a list with one line for each chunk that they were made
-//! from: the line's CRC-32 in hex, a blank, and JSON. The first line names the format's version and
-//! the job. Nothing is flushed and no order of writes is relied on, because a later process verifies
-//! every run, and the input that it came from (`resume`).
+//! The folder holds a file of runs and a `list` of them. The list's first `line` names the format's
+//! version and the job. Then comes a line for each chunk that runs were made from, and one for each
+//! merge of runs into a longer one. Nothing is flushed and no order of writes is relied on, because
+//! a later process verifies every run that it uses, and the input that it came from (`resume`).
 //!
 //! Version 2 keeps runs in the engine's own format, and so with the words of their keys. The runs
 //! of a version 1 are merged as they are (`v1`).
 
 pub mod line;
+mod list;
 mod resume;
 mod v1;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_128;
 
 use super::context::Context;
-use super::intake::Tally;
 use super::run::Stage;
 use super::setup::Job;
-use crate::engine::{SpillFile, StoredRun};
+use crate::engine::{SpillFile, Store, StoredRun};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::RESUME;
 use crate::read::Inputs;
 use crate::size::Count;
 use crate::storage::{Disk, Pool};
+use list::{Contents, Entry, Heading, Line, List, Merge, RunId, SavedRuns, Span};
 pub use v1::run_options;
 
 const VERSION: u32 = 2;
-
-#[derive(Serialize, Deserialize)]
-struct Heading {
-    version: u32,
-    /// A hash of the inputs' sizes and times, and of the options that affect the runs.
-    #[serde(default)]
-    job: String,
-}
-
-/// The records that runs were made from, numbered from 0 across all inputs, empty lines included.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Span {
-    first: u64,
-    count: u64,
-    hash: u64,
-    tally: Tally,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Entry {
-    span: Span,
-    #[serde(flatten)]
-    runs: SavedRuns,
-    /// The runs lie before this offset.
-    end: u64,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(untagged)]
-enum SavedRuns {
-    Current { runs: Vec<StoredRun> },
-    Old(v1::SavedRun),
-}
 
 pub struct Checkpoint {
     folder: PathBuf,
     /// The hash of this job in each version, from 1.
     identities: [String; VERSION as usize],
-    list: Disk,
-    list_len: AtomicU64,
+    list: Arc<List>,
     pub runs: Arc<SpillFile>,
     reused: AtomicU64,
-    /// Whether there is anything that a later process could use.
-    is_worth_keeping: AtomicBool,
     is_stale: AtomicBool,
 }
 
@@ -122,9 +86,7 @@ impl Checkpoint {
             folder: folder.into(),
             identities: [if is_new_to_v1 { &current } else { &settled }, &current]
                 .map(|it| identity(inputs, it)),
-            is_worth_keeping: (list.len()? > 0).into(),
-            list,
-            list_len: 0.into(),
+            list: List::new(list)?.into(),
             runs,
             reused: 0.into(),
             is_stale: false.into(),
@@ -142,97 +104,125 @@ impl Checkpoint {
 
     /// Has the files removed, now that the output is in place.
     pub fn discard(&self) {
-        self.is_worth_keeping.store(false, Relaxed);
+        self.list.is_worth_keeping.store(false, Relaxed);
     }
 
-    /// The entries whose runs are whole, by the first record of their spans.
+    /// Has `store` keep its runs here, and record each merge of them.
+    pub fn take_runs_of(&self, store: &mut Store) {
+        let (list, file) = (self.list.clone(), self.runs.clone());
+        store.keep_runs_in(self.runs.clone(), move |sources, merged| {
+            let sources = sources.iter().map(RunId::of).collect();
+            list.append(&Merge { sources, merged, end: file.end.load(Relaxed) })
+        });
+    }
+
+    /// The entries whose runs are whole, by the first record of their spans. Where runs have been
+    /// merged, the merged run is with the first of their entries.
     fn load(&self, stage: &Stage) -> Result<BTreeMap<u64, Entry>> {
-        let mut text = vec![0; self.list.len()? as usize];
-        self.list.read_at(&mut text, 0)?;
+        let text = self.list.read()?;
         let mut lines = text.split(|byte| *byte == b'\n').filter(|line| !line.is_empty());
-        let afresh = |reason| self.start_afresh(stage, reason).map(|()| BTreeMap::new());
-        match lines.next().map(line::parse::<Heading>) {
-            Some(Some(Heading { version: version @ 1..=VERSION, job })) => {
-                if job != self.identities[version as usize - 1] {
-                    return afresh("the input or the options have changed");
+        let warn = |warning: String| {
+            stage.context.monitor.warn(&format!("{}: {warning}", self.folder.display()));
+        };
+        if let Some(reason) = lines.next().map(|it| self.mismatch(it)).transpose()?.flatten() {
+            warn(format!("{reason}, so the sort starts afresh"));
+            return self.rewrite(&Contents::default()).map(|()| BTreeMap::new());
+        }
+
+        let (mut contents, mut damaged) = (Contents::default(), 0);
+        let pool = Pool::new(stage.job.plan.block);
+        for line in lines.map(line::parse) {
+            match line {
+                Some(Line::Entry(Entry { runs: SavedRuns::Old(run), .. }))
+                    if !is_whole(run.verify(&self.runs, &pool))? =>
+                {
+                    damaged += 1;
                 }
+                Some(Line::Entry(entry)) => contents.entries.push(entry),
+                Some(Line::Merge(merge)) => contents.merges.push(merge),
+                None => damaged += 1,
             }
-            Some(Some(Heading { version, .. })) => {
+        }
+        let verify = |run: &StoredRun| run.open(&self.runs).verify(stage.engine.record_size, &pool);
+        damaged += forget_damaged(&mut contents, verify)?;
+        if damaged > 0 {
+            warn(format!("redoing {} found damaged or unfinished", Count(damaged, "run")));
+        }
+        let latest = contents.latest_runs();
+        self.rewrite(&contents)?;
+        for (entry, latest) in contents.entries.iter_mut().zip(latest) {
+            if let SavedRuns::Current { runs } = &mut entry.runs {
+                *runs = latest;
+            }
+        }
+        Ok(contents.entries.into_iter().map(|entry| (entry.span.first, entry)).collect())
+    }
+
+    /// Why a list with this `heading` is of no use to the job, if it is not.
+    fn mismatch(&self, heading: &[u8]) -> Result<Option<&'static str>> {
+        match line::parse(heading) {
+            Some(Heading { version: version @ 1..=VERSION, job }) => {
+                let has_changed = job != self.identities[version as usize - 1];
+                Ok(has_changed.then_some("the input or the options have changed"))
+            }
+            Some(Heading { version, .. }) => {
                 let problem = format!(
                     "the checkpoint has version {version}, and this release reads up to {VERSION}"
                 );
                 let remedy = format!("upgrade extsort, or give {RESUME} another folder");
-                return Err(Error::usage(problem).in_file(self.list.name()).remedy(remedy));
+                Err(Error::usage(problem).in_file(self.list.disk.name()).remedy(remedy))
             }
-            Some(None) => return afresh("the checkpoint is damaged"),
-            None => {}
-        }
-
-        let (mut whole, mut damaged, pool) = (Vec::new(), 0, Pool::new(stage.job.plan.block));
-        for entry in lines.map(line::parse::<Entry>) {
-            match entry.map(|entry| self.verify(&entry, stage, &pool).map(|()| entry)) {
-                Some(Ok(entry)) => whole.push(entry),
-                Some(Err(error)) if error.kind() == ErrorKind::Cancelled => return Err(error),
-                _ => damaged += 1,
-            }
-        }
-        if damaged > 0 {
-            let (folder, runs) = (self.folder.display(), Count(damaged, "run"));
-            stage
-                .context
-                .monitor
-                .warn(&format!("{folder}: redoing {runs} found damaged or unfinished"));
-        }
-        self.rewrite(&whole)?;
-        Ok(whole.into_iter().map(|entry| (entry.span.first, entry)).collect())
-    }
-
-    fn verify(&self, entry: &Entry, stage: &Stage, pool: &Pool) -> Result<()> {
-        match &entry.runs {
-            SavedRuns::Current { runs } => runs
-                .iter()
-                .try_for_each(|run| run.open(&self.runs).verify(stage.engine.record_size, pool)),
-            SavedRuns::Old(run) => run.verify(&self.runs, pool),
+            None => Ok(Some("the checkpoint is damaged")),
         }
     }
 
-    fn start_afresh(&self, stage: &Stage, reason: &str) -> Result<()> {
-        stage
-            .context
-            .monitor
-            .warn(&format!("{}: {reason}, so the sort starts afresh", self.folder.display()));
-        self.rewrite(&[])
-    }
-
-    fn rewrite(&self, entries: &[Entry]) -> Result<()> {
-        let heading =
-            Heading { version: VERSION, job: self.identities[VERSION as usize - 1].clone() };
-        let text: String =
-            [line::of(&heading)].into_iter().chain(entries.iter().map(line::of)).collect();
-        self.list.write_at(text.as_bytes(), 0)?;
-        self.list.set_len(text.len() as u64)?;
-        self.list_len.store(text.len() as u64, Relaxed);
-        self.is_worth_keeping.store(!entries.is_empty(), Relaxed);
-        let end = entries.iter().map(|entry| entry.end).max().unwrap_or(0);
-        self.runs.end.store(end, Relaxed);
-        self.runs.disk.set_len(end)
+    fn rewrite(&self, contents: &Contents) -> Result<()> {
+        let job = self.identities[VERSION as usize - 1].clone();
+        self.list.rewrite(&Heading { version: VERSION, job }, contents)?;
+        self.runs.end.store(contents.end(), Relaxed);
+        self.runs.disk.set_len(contents.end())
     }
 
     fn record(&self, span: Span, runs: Vec<StoredRun>) -> Result<()> {
-        let text = line::of(&Entry {
-            span,
-            runs: SavedRuns::Current { runs },
-            end: self.runs.end.load(Relaxed),
-        });
-        self.is_worth_keeping.store(true, Relaxed);
-        self.list.write_at(text.as_bytes(), self.list_len.fetch_add(text.len() as u64, Relaxed))
+        let end = self.runs.end.load(Relaxed);
+        self.list.append(&Entry { span, runs: SavedRuns::Current { runs }, end })
+    }
+}
+
+/// Whether a run has passed its verification. A failure to read it only means that it is redone.
+fn is_whole(verified: Result<()>) -> Result<bool> {
+    match verified {
+        Err(error) if error.kind() == ErrorKind::Cancelled => Err(error),
+        verified => Ok(verified.is_ok()),
+    }
+}
+
+/// Drops damaged runs until all the latest ones are whole, and counts them. The sources of a merged
+/// run are read only if that is damaged.
+fn forget_damaged(
+    contents: &mut Contents,
+    verify: impl Fn(&StoredRun) -> Result<()>,
+) -> Result<u64> {
+    let (mut seen, mut count) = (HashSet::new(), 0);
+    loop {
+        let mut damaged = HashSet::new();
+        for run in contents.latest_runs().iter().flatten() {
+            if seen.insert(RunId::of(run)) && !is_whole(verify(run))? {
+                damaged.insert(RunId::of(run));
+            }
+        }
+        if damaged.is_empty() {
+            return Ok(count);
+        }
+        count += damaged.len() as u64;
+        contents.forget(&damaged);
     }
 }
 
 impl Drop for Checkpoint {
     fn drop(&mut self) {
         // The list holds the lock, so it goes last.
-        for name in Self::FILES.iter().rev().filter(|_| !self.is_worth_keeping.load(Relaxed)) {
+        for name in Self::FILES.iter().rev().filter(|_| !self.list.is_worth_keeping.load(Relaxed)) {
             let _ = fs::remove_file(self.folder.join(name));
         }
     }

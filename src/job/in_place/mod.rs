@@ -129,9 +129,10 @@ impl Context<'_> {
         let mut report = outcome.map_err(|error| names.explain(error))?;
         report.warnings = self.monitor.warnings();
         report.elapsed = self.started.elapsed();
-        if let Some(stats) = place::write_stats(self, || report.to_json())? {
-            storage::publish(&mut [stats], &[], &self.gate)?;
-        }
+        let publish = |stats| storage::publish(&mut [stats], &[], &self.gate);
+        place::write_stats(self, || report.to_json())
+            .and_then(|stats| stats.map_or(Ok(()), publish))
+            .map_err(|error| error.also(format!("{} is sorted all the same", names.given)))?;
         Ok(report)
     }
 

@@ -24,8 +24,7 @@ struct Case {
 
 impl Case {
     fn new(count: usize) -> Self {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let record = |at| format!("{:02}{}", rng.u8(..20), format!("{at:>6}").repeat(83));
+        let record = |at| format!("{:02}{}", at * 7 % 20, format!("{at:>6}").repeat(83));
         let mut records: Vec<String> = (0..count).map(record).collect();
         let file = |records: &[String]| format!("header{}trailer", records.concat()).into_bytes();
         let unsorted = file(&records);
