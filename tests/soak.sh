@@ -47,12 +47,12 @@ kills() {
 
 in_place() {
     local sort=("$extsort" --in-place -R 100 --header 100 --trailer 100 --key 0:1 --fan-in 6)
-    local budgets=(256K 1M 2M) kills=0 unfinished=0 finished=0
-    "$extsort" gen --records 200000 -R 100 in
+    local budgets=(128K 256K 1M) kills=0 unfinished=0 finished=0
+    "$extsort" gen --records 20000 -R 100 in
     "$extsort" -R 100 --header 100 --trailer 100 --key 0:1 in expected
     mkdir folder && cp in folder/f
     local start=${EPOCHREALTIME/./}
-    "${sort[@]}" -S 1M folder/f
+    "${sort[@]}" -S 256K folder/f
     local microseconds=$((${EPOCHREALTIME/./} - start))
 
     while ((kills < $1)); do
@@ -72,7 +72,7 @@ in_place() {
             fi
             ((++kills < $1)) || break
         done
-        "${sort[@]}" -S 1M folder/f
+        "${sort[@]}" -S 256K folder/f
         cmp folder/f expected && [ "$(ls -A folder)" = f ] || fail "not finished after $kills kills"
         ((++finished))
     done

@@ -243,3 +243,29 @@ fn on_xfs() {
         "truncate -s 300M image; mkfs.xfs -q image; mount -o loop image small",
     );
 }
+
+#[test]
+#[ignore = "needs root, a loop device and mkfs.xfs"]
+fn what_is_shared_with_a_copy_counts_against_the_free_space() {
+    let (input, expected) = numbers(250_000);
+    let script = "set -e; mkdir small; truncate -s 300M image; mkfs.xfs -q image
+        mount -o loop image small; cd small; cp ../in copy; cp --reflink=always copy f; sync -f .
+        fallocate -l $(($(stat -f -c '%a * %S' .) - 1200000)) ballast
+        extsort --in-place --type u64 f 2>&1 | grep -q 'shared with another file'; cmp f ../in
+        truncate -s 0 ballast; extsort --in-place --type u64 f; cmp f ../sorted; cmp copy ../in";
+    let sandbox = Sandbox::new().with("in", input).with("sorted", expected).with("script", script);
+    sandbox.run("unshare -m bash script");
+}
+
+#[test]
+#[ignore = "needs root, a loop device and mkfs.btrfs"]
+fn holes_are_not_counted_on_with_btrfs() {
+    let script = "set -e; mkdir small; truncate -s 120M image; mkfs.btrfs -q image
+        mount -o loop image small; cd small; cp ../in f
+        extsort --in-place --type u64 f 2>&1 | grep -q 'frees the middle'; cmp f ../in
+        extsort --dry-run --type u64 -S 256K f out";
+    let sandbox = Sandbox::new().with("in", numbers(1 << 18).0).with("script", script);
+    // The runs and the output take 2 MiB each.
+    let forecast = text(&sandbox.run("unshare -m bash script"));
+    assert!(forecast.contains("4.0 MiB, with the output"), "{forecast}");
+}
