@@ -1,6 +1,24 @@
-//! A fast, safe sort for files of fixed-width records that are larger than memory.
+//! A fast, safe sort for records that do not fit in memory.
 //!
-//! Describe the records with a [`Schema`], the job with a [`Sort`], and run it:
+//! Plain-data structs are sorted by a closure, from an iterator and into one:
+//!
+//! ```
+//! #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+//! #[repr(C)]
+//! struct Trade {
+//!     time: u64,
+//!     price: f64,
+//! }
+//! # let trades = (0..3).map(|time| Trade { time, price: 1.0 / time as f64 });
+//!
+//! let sort = extsort::Sort::new().memory(128 << 20).by_key(|trade: &Trade| trade.price);
+//! for trade in sort.sort(trades)? {
+//!     println!("{}", trade?.time);
+//! }
+//! # Ok::<(), extsort::Error>(())
+//! ```
+//!
+//! For any other file, describe the records with a [`Schema`], the job with a [`Sort`], and run it:
 //!
 //! ```
 //! use extsort::{Generator, Schema, Sort};
@@ -18,8 +36,10 @@
 //!
 //! | To | Use |
 //! |---|---|
+//! | sort structs, or files of them | [`Sort::by_key`] |
+//! | write fields, keys and filters | strings in this [`syntax`], or the types of [`field`](mod@field) |
 //! | sort or merge files, readers and writers | [`Sort::run`], [`Sort::merge`], [`Input`], [`Output`] |
-//! | push records and read them back in order | [`Sort::sorter`] |
+//! | push records as bytes and read them back in order | [`Sort::sorter`] |
 //! | verify or decode a file | [`Sort::check`], [`Sort::show`] |
 //! | follow or stop a job | [`Sort::on_progress`], [`Sort::cancel_with`] |
 //! | spread one sort over many machines | [`Sort::stages`] |
@@ -29,7 +49,7 @@
 //! no setting of memory, threads or kernel changes a byte. The library prints nothing, handles no
 //! signal and never exits the process.
 //!
-//! The default features are `cli`, for the `extsort` command, and `parquet`, for that output format.
+//! The default feature `cli` builds the `extsort` command. A library needs no feature.
 
 mod codec;
 mod describe;
@@ -90,6 +110,11 @@ pub mod binding {
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+
+/// Compiles the examples of the manual's page on Rust.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
 
 /// Property tests run the same cases every time.
 #[cfg(test)]

@@ -72,7 +72,7 @@
 //! | `=`, `!=`, `<`, `<=`, `>`, `>=` | A field against a constant or another field |
 //! | `in (...)`, `not in (...)` | Any of some constants, or none |
 //! | `is missing`, `is not missing` | Whether a field has a value |
-//! | `and`, `or`, `not`, brackets | Tested from left to right |
+//! | `not`, `and`, `or`, or `!`, `&&`, `\|\|` | `not` binds most tightly and `or` least. Brackets group |
 //! | `-10.50`, `'it''s'`, `x'C1C2'`, `true`, `'2024-02-29'` | Constants |
 //! | `amount`, `7-13:num`, `` `odd name` `` | Fields |
 //! | `IS-REFUND` | A level-88 condition of a copybook |

@@ -81,7 +81,7 @@ impl Generator {
         let (kind, len) = parse_type(&self.value_type, None).map_err(|error| {
             match self.value_type.starts_with("bytes") {
                 true => Error::usage(format!("a record has from 1 to {MAX_RECORD} bytes"))
-                    .remedy("check --record-size"),
+                    .remedy("check the record size"),
                 false => error,
             }
         })?;

@@ -63,7 +63,7 @@ fn json_object(mut object: Value) -> String {
 }
 
 impl Report {
-    /// The JSON object that `--stats` writes.
+    /// The JSON object that [`Sort::stats`](crate::Sort::stats) writes.
     pub fn to_json(&self) -> String {
         json_object(json!({
             "records_in": self.records_in, "records_out": self.records_out, "runs": self.runs,
@@ -127,7 +127,7 @@ impl CheckReport {
         self.disorder.is_none() && self.same_records != Some(false)
     }
 
-    /// The JSON object that `--stats` writes.
+    /// The JSON object that [`Sort::stats`](crate::Sort::stats) writes.
     pub fn to_json(&self) -> String {
         json_object(json!({
             "records": self.records, "duplicate_keys": self.duplicate_keys,

@@ -33,7 +33,8 @@ const fn varying(name: &'static str) -> Opt {
 
 options! {
     /// What the records are and how they order. Each method is the command-line option of its
-    /// name, and takes the same text. Nothing is checked until a job runs.
+    /// name, and takes the same text, whose [syntax](crate::syntax) has a page of its own. Nothing is
+    /// checked until a job runs.
     ///
     /// ```
     /// let sales = extsort::Schema::new()

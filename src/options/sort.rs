@@ -56,7 +56,8 @@ options! {
     /// Describes a sort. Each method is the command-line option of its name.
     ///
     /// Nothing is checked until [`run`](Self::run), [`merge`](Self::merge), [`check`](Self::check) or
-    /// another job starts. One value can run any number of jobs.
+    /// another job starts. One value can run any number of jobs. Fields and filters are written in
+    /// this [syntax](crate::syntax).
     ///
     /// ```
     /// use extsort::{Input, Output, Schema, Sort};

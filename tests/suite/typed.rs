@@ -9,7 +9,7 @@ use extsort::{Cancel, Compression, ErrorKind, Keep, Phase, Schema, Sort, SortKey
 use crate::sandbox::{Sandbox, text};
 
 /// Its 28 bytes divide no buffer, so some trades lie across two.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Trade {
     id: u32,
@@ -17,11 +17,6 @@ struct Trade {
     change: i32,
     symbol: [u8; 16],
 }
-
-// SAFETY: it has only numbers, and no padding.
-unsafe impl bytemuck::Zeroable for Trade {}
-// SAFETY: as above.
-unsafe impl bytemuck::Pod for Trade {}
 
 fn trades(count: u32) -> Vec<Trade> {
     let mut rng = fastrand::Rng::with_seed(1);
