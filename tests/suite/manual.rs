@@ -7,7 +7,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::sandbox::{Sandbox, text};
+use crate::sandbox::{Sandbox, numbers, text};
 
 fn status_shown(command: &str, output: &[&str]) -> i32 {
     let is_summary = |line: &str| line.ends_with(" s") || line.contains(", checksum ");
@@ -43,4 +43,18 @@ fn every_example_prints_what_it_shows() {
         }
     }
     assert!(examples > 30, "only {examples} examples were found");
+}
+
+#[test]
+fn every_entry_of_the_stats_is_described() {
+    let usage = include_str!("../../docs/usage.md");
+    let sandbox = Sandbox::new().with("in", numbers(20_000).0);
+    sandbox.run("extsort -S 64K --kernel paper --resume runs --stats sort in out");
+    sandbox.run("extsort --rejects bad --stats rejecting in out");
+    sandbox.exits(1, "extsort check --stats check in --against out");
+    for stats in ["sort", "rejecting", "check"] {
+        for entry in sandbox.json(stats).as_object().unwrap().keys() {
+            assert!(usage.contains(&format!(" `{entry}`")), "{entry}");
+        }
+    }
 }
