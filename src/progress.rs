@@ -89,6 +89,14 @@ impl Monitor {
         });
     }
 
+    /// Ends the phase. A limit may have stopped it short of its total.
+    pub fn complete(&self) {
+        self.report(|progress| {
+            let now = progress?;
+            Some(Progress { done: now.total.filter(|total| *total > now.done)?, ..now })
+        });
+    }
+
     fn report(&self, change: impl FnOnce(Option<Progress>) -> Option<Progress>) {
         let Some(callback) = &self.on_progress else { return };
         let mut progress = lock(&self.progress);

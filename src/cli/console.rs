@@ -10,6 +10,7 @@ use indicatif::{HumanBytes, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::args::{Reporting, When};
 use crate::message::Audience;
+use crate::progress::Callback;
 use crate::storage::stdout_is_a_file;
 use crate::sync::lock;
 use crate::{Error, Phase, Progress, Result, Sort};
@@ -18,7 +19,7 @@ use crate::{Error, Phase, Progress, Result, Sort};
 const WITH_TOTAL: &str =
     "{spinner} {prefix:7} [{wide_bar}] {percent:>3}% {binary_bytes_per_sec:>13} {eta:>3} left";
 const WITHOUT_TOTAL: &str = "{spinner} {prefix:7} {binary_bytes:>11} {binary_bytes_per_sec:>13}";
-const FINISHING: &str = "{spinner} finishing the output: {binary_bytes} in {elapsed}";
+const FINISHING: &str = "{spinner} finishing the output";
 
 /// A bar is drawn this often, even while the job has nothing to report.
 const TICK: Duration = Duration::from_millis(100);
@@ -98,14 +99,16 @@ impl Console {
     }
 
     pub fn attach(&self, sort: Sort) -> Sort {
-        let (for_warnings, for_progress) = (self.clone(), self.clone());
-        let sort = sort.audience(Audience::Command);
-        let sort = sort.on_warning(move |warning| for_warnings.warn(warning));
-        if !self.shows_progress {
-            return sort;
-        }
+        let console = self.clone();
+        let sort = Sort { on_progress: self.follower(), ..sort.audience(Audience::Command) };
+        sort.on_warning(move |warning| console.warn(warning))
+    }
+
+    /// The callback that draws the bar, if there is to be one.
+    pub fn follower(&self) -> Callback<Progress> {
+        let console = self.shows_progress.then(|| self.clone())?;
         self.keep_ticking();
-        sort.on_progress(move |progress| for_progress.advance(progress))
+        Some(Arc::new(move |progress| console.advance(progress)))
     }
 
     /// Redraws the bar for as long as the console exists. Indicatif has such a thread too, but ours

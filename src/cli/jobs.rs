@@ -214,9 +214,10 @@ pub fn show(matches: &ArgMatches) -> Result<()> {
 }
 
 pub fn generate(args: GenArgs) -> Result<()> {
-    is_stream(&args.output)?;
-    let cancel = Cancel::new();
-    process::end_cleanly_on_signals(&cancel, || ())?;
+    let stream = if is_stream(&args.output)? { Stream::Throughout } else { Stream::None };
+    let (cancel, console) = (Cancel::new(), Console::new(&Reporting::default(), stream));
+    let on_signal = console.clone();
+    process::end_cleanly_on_signals(&cancel, move || on_signal.clear_if_idle())?;
     let mut generator = Generator::new(args.records)
         .pattern(args.pattern)
         .seed(args.seed)
@@ -224,5 +225,9 @@ pub fn generate(args: GenArgs) -> Result<()> {
     if let Some(bytes) = args.record_size {
         generator = generator.record_size(bytes);
     }
-    generator.cancel_with(&cancel).write(output(&args.output))
+    let outcome = generator
+        .cancel_with(&cancel)
+        .write_with_progress(output(&args.output), console.follower());
+    console.clear();
+    outcome
 }

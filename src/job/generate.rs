@@ -7,6 +7,7 @@ use crate::codec::Codec;
 use crate::describe::npy;
 use crate::error::{Error, Result};
 use crate::pattern::{Pattern, mix};
+use crate::progress::{Callback, Phase, Progress};
 use crate::record::float::FloatFormat;
 use crate::record::spec::parse_type;
 use crate::record::value::float_endian;
@@ -78,6 +79,14 @@ impl Generator {
     /// # Errors
     /// If the type is unknown or the output cannot be written.
     pub fn write<'a>(&self, output: impl Into<Output<'a>>) -> Result<()> {
+        self.write_with_progress(output.into(), None)
+    }
+
+    pub(crate) fn write_with_progress(
+        &self,
+        output: Output,
+        on_progress: Callback<Progress>,
+    ) -> Result<()> {
         let (kind, len) = parse_type(&self.value_type, None).map_err(|error| {
             match self.value_type.starts_with("bytes") {
                 true => Error::usage(format!("a record has from 1 to {MAX_RECORD} bytes"))
@@ -85,30 +94,33 @@ impl Generator {
                 false => error,
             }
         })?;
-        let (field, target) = (Field::new("value", 0, len, kind), output.into().resolve()?);
+        let (field, target) = (Field::new("value", 0, len, kind), output.resolve()?);
         let (codec, stem) = Codec::of(&target.name);
         let array = stem
             .ends_with(".npy")
             .then(|| npy::Header::describing(std::slice::from_ref(&field), len, Encoding::Utf8))
             .transpose()?;
 
-        super::space::check_output(
-            target.folder().filter(|_| codec.is_none()),
-            self.records.saturating_mul(len as u64),
-        )?;
+        let total = self.records.saturating_mul(len as u64);
+        super::space::check_output(target.folder().filter(|_| codec.is_none()), total)?;
+        let report = |done| {
+            let progress = Progress { phase: Phase::Writing, done, total: Some(total) };
+            on_progress.iter().for_each(|callback| callback(&progress));
+        };
         let gate = Arc::new(Gate::new(self.cancel.clone()));
         let destination = target.open(WriteOptions { sync: false, buffer_size: 0 }, &gate)?;
         let write = || -> io::Result<_> {
             let mut out = Compressor::new(codec, destination)?;
             let mut buffer = array.map(|header| header.to_bytes(self.records)).unwrap_or_default();
             let bits = key_bits(&field);
-            for key in self.pattern.keys(self.records, bits, self.seed) {
+            for (count, key) in (1..).zip(self.pattern.keys(self.records, bits, self.seed)) {
                 let start = buffer.len();
                 buffer.resize(start + len, 0);
                 encode(key, bits, &field, &mut buffer[start..]);
                 if buffer.len() >= BUFFER {
                     out.write_all(&buffer)?;
                     buffer.clear();
+                    report(count * len as u64);
                 }
             }
             out.write_all(&buffer)?;

@@ -148,6 +148,7 @@ impl Context<'_> {
         let mut ledger = lock(&ledger);
         lessons.evidence = ledger.evidence;
         outcome?;
+        self.monitor.complete();
 
         let (parts, records_out) = outlet.finish()?;
         let (mut files, file_count, stale) = parts.finish()?;

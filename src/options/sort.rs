@@ -12,9 +12,8 @@ use super::value::Slot;
 use super::{Join, Opt, Schema};
 use crate::engine::KeyWords;
 use crate::message::Audience;
+use crate::progress::Callback;
 use crate::{Cancel, Compression, Format, Keep, Kernel, Progress};
-
-type Callback<T> = Option<Arc<dyn Fn(&T) + Send + Sync>>;
 
 const NO_FILE: &str = "they come back whole, and make no file";
 const IN_PARTS: &str = "parts hold plain records, so that they can be joined";

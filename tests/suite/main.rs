@@ -33,4 +33,6 @@ mod released;
 mod resume;
 mod sandbox;
 mod shaping;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod typed;
