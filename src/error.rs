@@ -94,6 +94,7 @@ impl Error {
 
     /// The same fault, found at `record` of `file`. It is for a caller that gave the job a slice or
     /// a copy of that file. Any offset is dropped, since it counts from the start of the slice.
+    #[doc(hidden)]
     #[must_use]
     pub fn relocate(mut self, file: impl Into<String>, record: Option<u64>) -> Self {
         self.0.file = Some(file.into());

@@ -124,7 +124,11 @@ pub fn command() -> Command {
             "Replace FILE by its sorted self, with little free space. If that is interrupted, the \
              same command finishes the work",
         );
-    let shell = Arg::new("shell").required(true).value_parser(value_parser!(clap_complete::Shell));
+    let shell = Arg::new("shell")
+        .value_name("SHELL")
+        .help("The shell that will read the script")
+        .required(true)
+        .value_parser(value_parser!(clap_complete::Shell));
     with_arguments(Command::new("extsort"), &SORT)
         .arg(in_place)
         .version(env!("CARGO_PKG_VERSION"))
@@ -225,7 +229,7 @@ pub struct GenArgs {
     #[arg(value_name = "OUT")]
     pub output: PathBuf,
     /// How many records
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = |text: &str| Syntax::Count.number(text))]
     pub records: u64,
     /// random, sorted, reversed, equal, few, nearly-sorted, organ-pipe, saw, skewed, dominant or shared-prefix
     #[arg(long, value_name = "P", default_value_t)]

@@ -16,7 +16,7 @@ pub const DESCRIPTION: [&str; 3] = [
      on disk, and merged.",
     "The output depends only on the input and the options that describe the result. Records with \
      equal keys keep their input order. Memory, threads and the CPU never change a byte.",
-    "An output file appears whole or not at all, and may be the input. A dash is standard input or \
+    "An output file appears whole or not at all, and a sort's may be its input. A dash is standard input or \
      output. Without layout options, an input named .csv, .tsv or .npy describes itself, and any \
      other is taken for an array of u64. A size is written 4096, 256M, 1.5G or 25%.",
 ];

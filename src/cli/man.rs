@@ -13,6 +13,8 @@ pub fn render(mut root: Command, out: &mut Vec<u8>) -> io::Result<()> {
     root.build();
     let page = page_of(root.clone());
     page.render_title(out)?;
+    // A hyphen at the end of a line would look like part of a flag.
+    Roff::new().control("nh", []).control("ad", ["l"]).to_writer(out)?;
     page.render_name_section(out)?;
     titled("Synopsis").to_writer(out)?;
     usage(&root, out)?;
@@ -86,8 +88,10 @@ fn section(root: &Command, command: &Command, out: &mut Vec<u8>) -> io::Result<(
 
     let shared = command.get_arguments().filter(|arg| is_shared(arg)).filter_map(Arg::get_long);
     let shared: Vec<_> = shared.map(|name| format!("--{name}")).collect();
-    let about = command.get_about().unwrap_or_default();
-    let about = format!("{about}. Of the options above it takes {}.", shared.join(", "));
+    let mut about = format!("{}.", command.get_about().unwrap_or_default());
+    if !shared.is_empty() {
+        about += &format!(" Of the options above it takes {}.", shared.join(", "));
+    }
     Roff::new().control("PP", []).text([roman(about)]).to_writer(out)?;
 
     let own = command.clone().mut_args(|arg| if is_shared(&arg) { arg.hide(true) } else { arg });

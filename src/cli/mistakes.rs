@@ -1,6 +1,6 @@
 //! Advice for a command line that cannot be parsed, above all one written for another tool.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use clap::error::{ContextKind, ErrorKind};
@@ -125,6 +125,16 @@ pub fn unknown_flag(root: &Command, command: &Command, flag: &str) -> Error {
         .remedy(remedy.unwrap_or_else(|| "--help lists the options".into()))
 }
 
+/// Refuses a key with a minus before it, which in some tools reverses the order.
+pub fn refuse_negated_key(args: &[OsString]) -> Result<()> {
+    let keys = args.windows(2).filter(|pair| pair[0] == "--key");
+    let mut negated = keys.filter_map(|pair| pair[1].to_str()?.strip_prefix('-'));
+    negated.find(|key| key.len() > 1 && !key.starts_with('-')).map_or(Ok(()), |key| {
+        Err(Error::usage(format!("a key cannot start with a dash, as -{key} does"))
+            .remedy(format!("for the greatest first, write --key {key}:desc")))
+    })
+}
+
 /// Words the parser's `mistake` as our other errors are: one line, with a remedy.
 pub fn explain(root: &Command, command: &Command, mistake: &clap::Error) -> Error {
     let context = |kind| mistake.get(kind).map(ToString::to_string).unwrap_or_default();
@@ -155,6 +165,18 @@ pub fn explain(root: &Command, command: &Command, mistake: &clap::Error) -> Erro
         }
         ErrorKind::InvalidValue => {
             Error::usage(format!("{flag} has no value")).remedy(format!("write {argument}"))
+        }
+        ErrorKind::ValueValidation => {
+            let cause = std::error::Error::source(mistake).map(ToString::to_string);
+            Error::usage(cause.unwrap_or_default()).about(flag)
+        }
+        ErrorKind::TooManyValues if flag.starts_with('-') => {
+            Error::usage(format!("{flag} takes no value")).remedy("give it alone, or leave it out")
+        }
+        ErrorKind::MissingRequiredArgument => {
+            let usage = command.clone().render_usage().to_string();
+            Error::usage(format!("{} needs {argument}", command.get_name()).replace(['<', '>'], ""))
+                .remedy(usage.replace("Usage:", "write").replace(['<', '>'], ""))
         }
         _ => {
             let text = mistake.render().to_string();

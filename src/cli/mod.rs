@@ -54,6 +54,7 @@ fn parse_and_run(args: &[OsString]) -> Result<u8> {
         Ok(matches) => return run(&matches),
         Err(stop) => stop,
     };
+    mistakes::refuse_negated_key(args)?;
     let command: &Command = root.find_subcommand(first).unwrap_or(&root);
     let job = if command.has_subcommands() { Some(&SORT) } else { job_named(command.get_name()) };
     let has = |flag: &str| args.iter().any(|arg| arg == flag);

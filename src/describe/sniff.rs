@@ -35,7 +35,7 @@ pub fn refuse_containers(sample: &[u8]) -> Result<()> {
             ("compressed with bzip2", "decompress it".into())
         }
         [b'P', b'A', b'R', b'1', 0x15, ..] => {
-            ("Parquet", "export it as fixed-width records".into())
+            ("Parquet, which is written but not read", "export it as CSV".into())
         }
         [b'P', b'K', 3, 4, ..] => ("a zip archive", "unpack it".into()),
         _ if sample.starts_with(npy::MAGIC) => {

@@ -88,11 +88,6 @@ impl Sort {
             .collect();
         serde_json::json!(given).to_string()
     }
-
-    /// Words a warning for whoever runs this job, as one line that is safe to print.
-    pub(crate) fn render(&self, message: &str) -> String {
-        self.audience.render(message)
-    }
 }
 
 impl Opt {

@@ -35,12 +35,15 @@ pub enum Syntax {
 impl Syntax {
     /// Reads a number of this syntax.
     pub(crate) fn number(self, text: &str) -> Result<u64> {
+        let has_unit = text.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+            && text.ends_with(char::is_alphabetic);
         match (self, text.parse()) {
             (Self::Size, _) => parse_size(text),
             (_, Ok(number)) => Ok(number),
-            (Self::Bytes, _) if text.ends_with(char::is_alphabetic) => parse_size(text),
+            (Self::Bytes, _) if has_unit => parse_size(text),
             _ if text.parse::<i128>().is_ok() => Err(out_of_range(text)),
-            _ => Err(Error::usage(format!("{} is not a whole number", quoted(text)))),
+            _ => Err(Error::usage(format!("{} is not a whole number", quoted(text)))
+                .remedy("write one in digits")),
         }
     }
 }

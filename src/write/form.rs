@@ -110,6 +110,18 @@ impl Request<'_> {
         Ok(format)
     }
 
+    /// As `format`, for rows that are delimited text unless another format is asked for.
+    fn format_of_rows(&self) -> Result<Option<Format>> {
+        if self.format.is_none() && suffix(self.name).as_deref() == Some("json") && !self.force {
+            return Err(Error::usage("the name promises JSON, but would get delimited text")
+                .in_file(self.name)
+                .remedy(format!(
+                    "end it with .jsonl for an object a line; {FORCE} keeps the name"
+                )));
+        }
+        self.format()
+    }
+
     /// `fields`, and after them the number if they lack it.
     fn with_number(&self, mut fields: Vec<Field>) -> Vec<Field> {
         let lacking = self.number.filter(|it| fields.iter().all(|field| field.name != it.name));
@@ -159,7 +171,7 @@ impl Form {
 
     /// The form for columns that a job computes, which is CSV unless another is asked for.
     pub fn of_columns(fields: Vec<Field>, request: &Request) -> Result<Self> {
-        match request.format()? {
+        match request.format_of_rows()? {
             None if suffix(request.name).as_deref() == Some("npy") => {
                 Err(Error::usage("this job writes a table, which cannot be an array")
                     .in_file(request.name)
@@ -180,7 +192,9 @@ impl Form {
 
 /// The format in which fields are written, or `None` if the records keep their own.
 fn decoded_format(description: &Description, request: &Request) -> Result<Option<Format>> {
-    let (format, layout) = (request.format()?, &description.layout);
+    let layout = &description.layout;
+    let format =
+        if layout.dialect().is_some() { request.format_of_rows() } else { request.format() }?;
     let asks_for_fields =
         request.format.is_some() || request.selected.is_some() || request.number.is_some();
     let has_input_suffix = suffix(request.name) == suffix(request.input_name);

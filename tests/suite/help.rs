@@ -42,10 +42,30 @@ fn the_manual_page_has_its_sections_and_describes_every_option() {
     ] {
         assert!(manual.contains(&format!("\n.SH {title}\n")), "{title}");
     }
+    assert!(manual.contains("\nMake a file of test data.\n"), "gen shares no option");
     for flag in ["--compress-temp", "--against", "--seed", "--dry-run", "--quiet", "--right-key"] {
         let entry = manual.split("\n.TP\n").find(|it| it.lines().next().unwrap().contains(flag));
         let description = entry.and_then(|entry| entry.lines().nth(1)).unwrap_or_default();
         assert!(description.starts_with(char::is_uppercase), "{flag}: {entry:?}");
+    }
+}
+
+#[test]
+fn every_example_of_the_help_runs() {
+    let sandbox = Sandbox::new()
+        .with_copybook(&["05 SHOP PIC X(4)"])
+        .with("sales.dat", "OSLOBERN")
+        .with("sorted.txt", "    1042 one\n")
+        .with("shops.csv", "id,town\nNY,New York\n")
+        .with("sales.csv", "shop,amount\nNY,2\n")
+        .with("in.csv", "price\n2\n");
+    sandbox.run("mv r.cpy sales.cpy && extsort gen --records 9 -R 100 --pattern sorted in.bin");
+    sandbox.run("cp in.bin monday.bin && cp in.bin tuesday.bin");
+    for command in ["", "merge", "check", "show", "group", "convert", "find", "join"] {
+        let help = text(&sandbox.run(&format!("extsort {command} -h")));
+        for example in help.lines().filter(|line| line.starts_with("  extsort ")) {
+            assert_eq!(text(&sandbox.exits(0, example).stderr), "", "{example}");
+        }
     }
 }
 

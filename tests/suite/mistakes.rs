@@ -58,7 +58,28 @@ fn a_wrong_flag_or_value_has_a_remedy() {
         ("--field 1-2 in out", "write NAME=FIELD"),
         ("in out --key", "--key has no value"),
         ("--schema a.cpy in out", "give --copybook"),
+        ("--header true in out", "--header: 'true' is not a whole number"),
+        ("--reverse=true in out", "--reverse takes no value"),
+        ("--type csv in out", "give --csv"),
+        ("gen out", "gen needs --records N; write extsort gen"),
+        ("gen --records 1e6 out", "--records: '1e6' is not a whole number; write one in digits"),
+        ("check", "check needs FILE"),
     ]);
+}
+
+#[test]
+fn the_spellings_of_other_tools_are_told_ours() {
+    are_refused(&[
+        ("--csv --key -b in out", "no option -b"),
+        ("--csv --key -price in out", "write --key price:desc"),
+        ("--csv --key b:descending in out", "did you mean :desc"),
+        ("--csv --key b:nocas in out", "did you mean :nocase"),
+        ("--csv --key b:dec in out", "did you mean num?\n"),
+        ("--csv in out.json", "end it with .jsonl"),
+        ("group --lines --count in out.json", "end it with .jsonl"),
+    ]);
+    let sandbox = Sandbox::new().with("in", "b\na\n");
+    assert_eq!(sandbox.run("extsort --lines in out.json && cat out.json"), b"a\nb\n");
 }
 
 #[test]

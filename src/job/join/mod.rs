@@ -249,7 +249,8 @@ fn paired_keys(sides: [&Description; 2]) -> Result<[Key; 2]> {
             "the left side has {}, and the right has {right}",
             Count(left as u64, "key field")
         );
-        return Err(Error::usage(problem).remedy(format!("give one {RIGHT_KEY} for each {KEY}")));
+        let remedy = format!("give {KEY} for each field to match, and as many {RIGHT_KEY} or none");
+        return Err(Error::usage(problem).remedy(remedy));
     }
     Key::pair(&sides[LEFT].key, &sides[RIGHT].key)
 }

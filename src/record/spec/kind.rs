@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result, nearest, quoted};
+use crate::options::{CSV, LINES};
 use crate::record::date::check_spelling;
 use crate::record::{Endian, Kind, MAX_DIGITS, MAX_RECORD, SignPlace, TextForm};
 
@@ -117,6 +118,8 @@ fn hint(family: &str, size: &str, len: Option<usize>) -> String {
         ("float" | "double" | "g", "") => {
             return "use real for a float written as text, or f32 or f64 for binary".into();
         }
+        ("csv" | "tsv", "") => return format!("for delimited text, give {CSV}"),
+        ("line" | "lines" | "txt", "") => return format!("use text, or for lines give {LINES}"),
         ("uint", _) => Some("u"),
         ("int", _) => Some("i"),
         ("float", _) => Some("f"),

@@ -264,12 +264,26 @@ impl Layout {
     }
 }
 
+/// The flag of a key that `word` is another name for, or a misspelling of.
+fn flag_meant_by(word: &str) -> Option<&'static str> {
+    match &*word.to_ascii_lowercase() {
+        "d" | "r" | "descending" | "rev" | "reverse" => Some("desc"),
+        "a" | "ascending" => Some("asc"),
+        "ci" | "icase" | "ignorecase" | "ignore-case" => Some("nocase"),
+        // That is a type's name cut short.
+        "dec" => None,
+        word => ["desc", "nocase", "unicode"]
+            .into_iter()
+            .find(|flag| strsim::damerau_levenshtein(word, flag) <= 1),
+    }
+}
+
 /// `field` read as another type of the same width.
 fn with_type(field: Field, text: &str) -> Result<Field> {
     let (kind, len, spelling) =
-        parse_spelled(text, Some(field.len)).map_err(|error| match text.contains('(') {
-            true => error,
-            false => error.also("a key may also end in :desc, :nocase or :unicode"),
+        parse_spelled(text, Some(field.len)).map_err(|error| match flag_meant_by(text) {
+            Some(flag) => error.remedy(format!("did you mean :{flag}, at the end of a key?")),
+            None => error,
         })?;
     let is_of_cell = matches!(
         kind,
