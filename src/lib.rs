@@ -85,10 +85,11 @@ pub use transform::Keep;
 pub use typed::{SortKey, SortedIter, TypedSort, TypedSorter};
 pub use write::Format;
 
-/// The table of options, from which the Python package builds its keywords. It is no part of the
-/// library's interface.
+/// What the Python package is built on: the table of options, tables as batches, and the tasks of a
+/// cluster. It is no part of the library's interface.
 #[doc(hidden)]
 pub mod binding {
+    pub use crate::job::{Counts, Part, Span, Spread};
     pub use crate::message::Audience;
     pub use crate::options::{Opt, Syntax, Topic, Use, Verb, all as options};
     pub use crate::write::{BatchSink, Cells, Stored, Type, Unit};

@@ -29,11 +29,3 @@ pub fn exception(error: Error) -> PyErr {
 fn keyword(name: &str) -> Option<String> {
     binding::options().find(|option| option.name == name).map(Opt::keyword)
 }
-
-/// The exception for a failure of the operating system on `file`.
-pub fn os_error(cause: io::Error, file: &std::path::Path) -> PyErr {
-    match cause.raw_os_error() {
-        Some(errno) => PyOSError::new_err((errno, cause.to_string(), file.as_os_str().to_owned())),
-        None => PyOSError::new_err(format!("{}: {cause}", file.display())),
-    }
-}

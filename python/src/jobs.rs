@@ -37,6 +37,10 @@ pub fn execute(
         (Verb::Sort, _) => sort.run(&inputs, output),
         (Verb::Merge, _) => sort.merge(&inputs, output),
         (Verb::Convert, _) => sort.convert(&inputs, output),
+        (Verb::Group, _) => sort.group(&inputs, output),
+        (Verb::Find, [file]) => sort.find(file, output),
+        (Verb::Join, [left, right]) => sort.join(left, right, output),
+        (Verb::InPlace, [file]) => sort.sort_in_place(file),
         _ => return Err(wrong_inputs(verb)),
     };
     report.map(|report| (report.to_json(), report.to_string())).map_err(exception)
@@ -106,6 +110,10 @@ pub fn forecast(
             (Verb::Sort, _) => sort.forecast(&inputs, output),
             (Verb::Merge, _) => sort.forecast_merge(&inputs, output),
             (Verb::Convert, _) => sort.forecast_convert(&inputs, output),
+            (Verb::Group, _) => sort.forecast_group(&inputs, output),
+            (Verb::Find, [file]) => sort.forecast_find(file, output),
+            (Verb::Join, [left, right]) => sort.forecast_join(left, right, output),
+            (Verb::InPlace, [file]) => sort.forecast_in_place(file),
             _ => return Err(wrong_inputs(verb)),
         };
         forecast.map_err(exception)

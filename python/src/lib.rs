@@ -4,10 +4,9 @@ mod arrays;
 mod error;
 mod jobs;
 mod options;
-mod stages;
+mod spread;
 mod stream;
 mod supervise;
-mod tally;
 
 #[pyo3::pymodule]
 mod _native {
@@ -20,7 +19,7 @@ mod _native {
     #[pymodule_export]
     use crate::options::keywords;
     #[pymodule_export]
-    use crate::stages::Stages;
+    use crate::spread::Spread;
     #[pymodule_export]
     use crate::stream::Stream;
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import extsort
@@ -72,6 +73,31 @@ def test_join_takes_the_right_layout_as_keywords_or_as_a_file(sales):
     assert Path("out").read_bytes() == others.tobytes()
 
 
+def test_group_find_and_join_give_streams(sales):
+    ordered, layout = by_shop(sales), {"dtype": sales.dtype, "keys": "shop"}
+    ordered.tofile("sorted")
+    ordered[:1].tofile("first")
+    counts = pa.table(extsort.arrow.group("in", count=True, **layout))["count"]
+    assert counts.to_pylist() == np.bincount(sales["shop"]).tolist()
+    rows = sales["row"][sales["shop"] == 0].tolist()
+    for stream in (
+        extsort.arrow.find("sorted", where="shop = 0", **layout),
+        extsort.arrow.join("in", "first", **layout),
+        extsort.arrow.join("in", "first", how="semi", **layout),
+    ):
+        assert pa.table(stream)["row"].to_pylist() == rows
+
+
+def test_records_with_a_length_sort_and_name_the_offset_of_a_fault():
+    Path("in").write_bytes(b"\x02\0bb\x01\0a")
+    extsort.sort("in", "out", framing="u16le")
+    assert Path("out").read_bytes() == b"\x01\0a\x02\0bb"
+    Path("in").write_bytes(b"\x02\0bb\x09\0a")
+    with pytest.raises(extsort.DataError) as caught:
+        extsort.sort("in", "out", framing="u16le", force=True)
+    assert (caught.value.record, caught.value.offset) == (2, 4)
+
+
 def test_a_file_sorts_in_place(sales):
     extsort.sort_in_place(Path("in"), dtype=sales.dtype, keys="shop", memory="1M")
     assert Path("in").read_bytes() == by_shop(sales).tobytes()
@@ -79,6 +105,8 @@ def test_a_file_sorts_in_place(sales):
 
 
 def test_every_job_has_a_dry_run(sales):
+    sales = by_shop(sales)
+    sales.tofile("in")
     layout = {"dtype": sales.dtype, "dry_run": True}
     for forecast in (
         extsort.group("in", "out", keys="shop", count=True, **layout),

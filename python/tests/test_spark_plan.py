@@ -5,21 +5,31 @@ import pytest
 
 from extsort.spark import IntegrityError
 from extsort.spark._ledger import Ledger, reconcile
-from extsort.spark._plan import Run, Span, Splitter, choose_splitters, cut_slices, sample_positions
+from extsort.spark._plan import (
+    Run,
+    Span,
+    Splitter,
+    choose_splitters,
+    cut_file,
+    even_cuts,
+    gather_slices,
+    sample_positions,
+)
 
 
-def records_of(spans):
+def bytes_of(spans):
     return [(span.path, at) for span in spans for at in range(span.start, span.stop)]
 
 
-def test_slices_are_equal_and_hold_every_record_in_order(rng):
+def test_slices_are_equal_and_hold_every_byte_in_order(rng):
     for _ in range(300):
-        files = [
-            Span(str(at), 0, 0, int(size)) for at, size in enumerate(rng.integers(0, 4, 4) ** 2)
-        ]
-        slices = [records_of(spans) for spans in cut_slices(files, int(rng.integers(1, 12)))]
-        assert [record for records in slices for record in records] == records_of(files)
-        assert max(map(len, slices)) - min(map(len, slices)) <= 1
+        sizes, count = rng.integers(0, 4, 4) ** 2, int(rng.integers(1, 12))
+        files = [Span(str(at), 5, 5 + int(size)) for at, size in enumerate(sizes)]
+        inputs = list(map(cut_file, files, even_cuts(files, count)))
+        slices = [bytes_of(spans) for spans in gather_slices(inputs, count)]
+        assert [byte for piece in slices for byte in piece] == bytes_of(files)
+        assert len(slices) <= count
+        assert max(map(len, slices)) <= -(-sum(sizes) // count)
 
 
 @pytest.mark.parametrize("distinct", [1, 3, 10**9])
@@ -39,11 +49,19 @@ def test_parts_are_even_however_keys_repeat(rng, sizes, distinct):
     assert np.diff([0, *cuts, sum(sizes)]).max() < 1.25 * sum(sizes) / partitions
 
 
-@pytest.mark.parametrize("stage", [0, 1])
-@pytest.mark.parametrize("figure", ["records_in", "checksum_in", "records_out", "checksum_out"])
+@pytest.mark.parametrize(
+    ("stage", "figure"),
+    [
+        (0, "records_in"),
+        (0, "records_kept"),
+        (0, "records_out"),
+        (1, "records_in"),
+        (1, "records_out"),
+    ],
+)
 def test_any_figure_that_disagrees_is_noticed(stage, figure):
-    ledgers = [Ledger(5, 99, 5, 99, 0)] * 2
-    reconcile(5, *ledgers, filters=False, combines=False, selects=False)
+    ledgers = [Ledger(5, 5, 5)] * 2
+    reconcile(5, *ledgers, combines=False)
     ledgers[stage] = ledgers[stage]._replace(**{figure: 6})
     with pytest.raises(IntegrityError):
-        reconcile(5, *ledgers, filters=False, combines=False, selects=False)
+        reconcile(5, *ledgers, combines=False)

@@ -81,6 +81,11 @@ pub fn guess<'l>(
 }
 
 impl Evidence {
+    /// Evidence that settles nothing, for a task that sees only some of the lines.
+    pub fn inconclusive() -> Self {
+        Self { in_bytes: Lengths::Mixed, in_chars: Lengths::Mixed, ..Self::default() }
+    }
+
     fn note_lengths(&mut self, bytes: usize, chars: usize) {
         self.in_bytes = self.in_bytes.and(Lengths::All(bytes));
         self.in_chars = self.in_chars.and(Lengths::All(chars));

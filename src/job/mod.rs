@@ -38,6 +38,7 @@ mod setup;
 mod show;
 mod sort;
 mod space;
+mod spread;
 mod stages;
 mod warnings;
 
@@ -47,6 +48,7 @@ pub use generate::Generator;
 pub(crate) use in_place::notice_of_unfinished;
 pub use push::{SortedRecords, Sorter};
 pub use report::{CheckReport, Forecast, Report};
+pub use spread::{Counts, Part, Span, Spread};
 pub use stages::Stages;
 
 fn collect<'a>(inputs: impl IntoIterator<Item = impl Into<Input<'a>>>) -> Vec<Input<'a>> {

@@ -185,7 +185,7 @@ impl Context<'_> {
         Ok(report)
     }
 
-    fn store(&self, job: &Job, place: &Place) -> Store {
+    pub fn store(&self, job: &Job, place: &Place) -> Store {
         let (monitor, has_warned) = (self.monitor.clone(), AtomicBool::new(false));
         let warn_if_in_memory = move |folder: &std::path::Path| {
             if storage::check_folder(folder)?.is_in_memory && !has_warned.swap(true, Relaxed) {

@@ -209,7 +209,12 @@ impl Context<'_> {
         LanePlan::new(inputs, self.budget, self.threads).filter(|_| can_wait)
     }
 
-    fn plan(&self, sides: &[(&Intake, &Inputs)], shaping: &Shaping, style: &Style) -> Result<Plan> {
+    pub fn plan(
+        &self,
+        sides: &[(&Intake, &Inputs)],
+        shaping: &Shaping,
+        style: &Style,
+    ) -> Result<Plan> {
         let most = |figure: &dyn Fn(&Intake, &Inputs) -> usize| {
             sides.iter().map(|(a, b)| figure(a, b)).max().unwrap_or(0)
         };

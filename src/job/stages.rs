@@ -68,15 +68,11 @@ impl Sort {
     ) -> Result<Stages> {
         let context = Context::new(self, Verb::Stages)?;
         let inputs: Vec<Input> = inputs.into_iter().map(Into::into).collect();
-        for input in &inputs {
-            if !input.is_file()? {
-                let error = undividable("a pipe or device", "it cannot be read in slices");
-                return Err(error.in_file(input.name()).remedy("save it to a file"));
-            }
-        }
+        refuse_streams(&inputs)?;
         let (job, inputs) = context.set_up(inputs, &Product::default(), MeasureGuess::default())?;
         let description = &job.intake.description;
-        refuse_undividable_inputs(description, &inputs.facts)?;
+        refuse_compressed(&inputs.facts)?;
+        refuse_other_than_records(description).map_err(|it| it.in_file(&inputs.facts[0].name))?;
 
         let bare = Self { schema: settled(&self.schema, description), ..self.clone() };
         Ok(Stages {
@@ -100,25 +96,47 @@ impl Stages {
     /// If `record` is not [`record_size`](Self::record_size) bytes long.
     pub fn key(&self, record: &[u8]) -> Vec<u8> {
         assert_eq!(record.len(), self.key.layout.whole_record().len, "not one record");
-        let (mut rows, mut keys) = (Rows::new(&self.key.layout), Strings::default());
-        rows.fill([record].into_iter());
-        KeyEncoder::new(&self.key).encode(&mut rows, &mut keys, &mut Vec::new());
-        keys.bytes
+        key_bytes(&self.key, record)
     }
+}
+
+/// The `key` of one record, as bytes that order as the records do.
+pub(super) fn key_bytes(key: &Key, record: &[u8]) -> Vec<u8> {
+    let (mut rows, mut keys) = (Rows::new(&key.layout), Strings::default());
+    rows.fill([record].into_iter());
+    KeyEncoder::new(key).encode(&mut rows, &mut keys, &mut Vec::new());
+    keys.bytes
 }
 
 fn undividable(what: &str, reason: &str) -> Error {
     Error::usage(format!("{what} cannot be distributed: {reason}"))
 }
 
-fn refuse_undividable_inputs(description: &Description, inputs: &[Facts]) -> Result<()> {
-    if let Some(input) = inputs.iter().find(|input| input.codec.is_some()) {
-        let error = undividable("a compressed file", "it can only be read from its start");
-        return Err(error.in_file(&input.name).remedy("decompress it"));
+pub(super) fn refuse_streams(inputs: &[Input]) -> Result<()> {
+    for input in inputs {
+        if !input.is_file()? {
+            let error = undividable("a pipe or device", "it cannot be read in slices");
+            return Err(error.in_file(input.name()).remedy("save it to a file"));
+        }
     }
+    Ok(())
+}
+
+pub(super) fn refuse_compressed(inputs: &[Facts]) -> Result<()> {
+    let Some(input) = inputs.iter().find(|input| input.codec.is_some()) else { return Ok(()) };
+    let error = undividable("a compressed file", "it can only be read from its start");
+    Err(error.in_file(&input.name).remedy("decompress it"))
+}
+
+/// Refuses the inputs whose name alone says that they are not bare records of one size.
+fn refuse_other_than_records(description: &Description) -> Result<()> {
     if description.array.is_some() {
         let error = undividable("a .npy file", "its header counts the rows of all the parts");
-        return Err(error.in_file(&inputs[0].name).remedy("save raw records with ndarray.tofile"));
+        return Err(error.remedy("save raw records with ndarray.tofile"));
+    }
+    if description.layout.framing.size().is_none() {
+        let error = undividable("delimited text", "a line end may lie inside quotes");
+        return Err(error.remedy("sort it on one machine"));
     }
     Ok(())
 }

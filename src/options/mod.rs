@@ -71,7 +71,16 @@ impl Sort {
     /// Refuses the first option that is given and that `verb` cannot honour.
     pub(crate) fn refuse_options(&self, verb: Verb) -> Result<()> {
         let is_refused = |option: &&Opt| matches!(option.use_in(verb), Use::Refused(_));
-        let refused = all().filter(is_refused).find(|option| !option.values(self).is_empty());
+        self.refuse_any_of(all().filter(is_refused), verb)
+    }
+
+    /// Refuses the first of `options` that is given, for the reason that `verb` has.
+    pub(crate) fn refuse_any_of<'o>(
+        &self,
+        mut options: impl Iterator<Item = &'o Opt>,
+        verb: Verb,
+    ) -> Result<()> {
+        let refused = options.find(|option| !option.values(self).is_empty());
         refused.map_or(Ok(()), |option| option.check_taken_by(verb))
     }
 

@@ -14,6 +14,7 @@ mod lines;
 mod prefixed;
 mod reader;
 mod sample;
+mod slice;
 mod stream;
 mod text;
 
@@ -25,6 +26,7 @@ pub use decompress::MIN_DECODER_MEMORY;
 pub use fault::Fault;
 pub use lines::line_ends;
 pub use reader::{Envelope, Reader};
+pub use slice::Slice;
 pub use stream::{Stream, StreamOptions};
 
 use crate::codec::Codec;
@@ -74,6 +76,8 @@ struct Waiting<'a> {
     opened: Option<Reader<'a>>,
     id: Option<FileId>,
     is_first: bool,
+    /// The part of it that is read, if not all is.
+    slice: Option<Slice>,
 }
 
 impl<'a> Inputs<'a> {
@@ -125,7 +129,13 @@ impl<'a> Inputs<'a> {
                 start: reader.as_ref().map_or(0, |reader| reader.stream.position),
                 body_len: reader.as_ref().and_then(Reader::body_len),
             });
-            waiting.push_back(Waiting { input, opened: reader.filter(|_| !is_file), id, is_first });
+            waiting.push_back(Waiting {
+                input,
+                opened: reader.filter(|_| !is_file),
+                id,
+                is_first,
+                slice: None,
+            });
         }
         Ok(Self {
             facts,
@@ -213,7 +223,12 @@ impl<'a> Inputs<'a> {
     /// The same inputs again, unread, if all of them are files.
     pub fn again(&self) -> Option<Self> {
         let copy = |waiting: &Waiting<'a>| {
-            Some(Waiting { input: waiting.input.again()?, opened: None, ..*waiting })
+            Some(Waiting {
+                input: waiting.input.again()?,
+                opened: None,
+                slice: waiting.slice.clone(),
+                ..*waiting
+            })
         };
         Some(Self {
             facts: self.facts.iter().all(|facts| facts.is_file).then(|| self.facts.clone())?,
@@ -263,7 +278,8 @@ impl<'a> Inputs<'a> {
         if self.reading.is_some() {
             return Ok(self.reading.take());
         }
-        let Some(Waiting { mut input, opened, id, is_first }) = self.waiting.pop_front() else {
+        let Some(Waiting { mut input, opened, id, is_first, slice }) = self.waiting.pop_front()
+        else {
             return Ok(None);
         };
         if let Some(reader) = opened {
@@ -278,6 +294,7 @@ impl<'a> Inputs<'a> {
         }
         let mut reader = Reader::new(stream, self.description.clone())?;
         reader.envelope.header = Vec::new();
+        slice.map(|slice| reader.skip_to(slice, &self.options)).transpose()?;
         Ok(Some((reader, is_first)))
     }
 }

@@ -103,6 +103,13 @@ impl<'a> Stream<'a> {
         })
     }
 
+    /// Forgets what is ahead, and goes on with `source`, which has the `bytes` of the same file.
+    pub(super) fn continue_with(&mut self, source: Source<'a>, bytes: std::ops::Range<u64>) {
+        (self.ahead, self.ahead_from) = Default::default();
+        (self.position, self.stored_len) = (bytes.start, Some(bytes.end));
+        self.inner = Some(Inner::Plain(source));
+    }
+
     /// The bytes not yet handed out, if that is known.
     pub fn remaining(&self) -> Option<u64> {
         match self.inner {

@@ -84,6 +84,12 @@ impl Held {
         if let Form::Keyed { group, .. } = &self.form { group } else { self.key() }
     }
 
+    /// The bytes of [`Self::group_key`], unless the key is read from the record itself.
+    pub fn stored_group_key<'r>(&self, record: &'r [u8]) -> Option<&'r [u8]> {
+        let Form::Keyed { group, .. } = self.form else { return None };
+        Some(group.bytes_from(WordAt::default(), record))
+    }
+
     /// Appends all that goes before a payload. The key is `leading` and then `rest`.
     #[inline]
     pub fn start_record(&self, leading: &[u8], rest: &[u8], number: u64, list: &mut RecordList) {

@@ -57,6 +57,11 @@ impl Description {
         self.findings.longest_line.fetch_max(longest, Relaxed);
     }
 
+    /// The columns of the longest line that has been noted.
+    pub fn longest_line_seen(&self) -> &std::sync::atomic::AtomicUsize {
+        &self.findings.longest_line
+    }
+
     fn unreached<'f>(&self, used: &'f [Field]) -> Option<&'f Field> {
         let longest = self.findings.longest_line.load(Relaxed).max(1);
         // The lines may well end before the elements of a table that they do not use.

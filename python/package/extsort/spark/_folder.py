@@ -13,7 +13,7 @@ from extsort._errors import UsageError
 MOST_PARTS = 100_000
 
 _SUCCESS = "_SUCCESS"
-_PART = re.compile(r"part-\d{5}")
+_PART = re.compile(r"part-\d{5}(\.(csv|tsv|jsonl|parquet|npy))?(\.(gz|zst|lz4))?")
 
 
 def refuse_replacing(folder: Path, inputs: Iterable[str]) -> None:
@@ -42,7 +42,9 @@ def work_dir(folder: Path) -> Iterator[Path]:
             shutil.rmtree(work.rename(work.with_suffix(".done")), ignore_errors=True)
 
 
-def publish(folder: Path, drafts: Sequence[str], manifest: Path, *, sync: bool) -> list[Path]:
+def publish(
+    folder: Path, drafts: Sequence[str], suffix: str, manifest: Path, *, sync: bool
+) -> list[Path]:
     """Replace any earlier output. Whenever `_SUCCESS` is there, the parts are whole."""
 
     def flush(path: Path) -> None:
@@ -59,7 +61,7 @@ def publish(folder: Path, drafts: Sequence[str], manifest: Path, *, sync: bool) 
     for old in list(folder.iterdir()):
         if _PART.fullmatch(old.name):
             old.unlink()
-    parts = [Path(draft).rename(folder / f"part-{at:05}") for at, draft in enumerate(drafts)]
+    parts = [Path(it).rename(folder / f"part-{at:05}{suffix}") for at, it in enumerate(drafts)]
     flush(folder)
     manifest.rename(folder / _SUCCESS)
     flush(folder)

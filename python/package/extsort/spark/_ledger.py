@@ -1,6 +1,6 @@
-"""The counts and checksums that must agree before an output is published."""
+"""The counts that must agree before an output is published."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -9,42 +9,33 @@ class IntegrityError(OSError):
 
 
 class Ledger(NamedTuple):
-    """What tasks read and wrote. A checksum is the sum of a 64-bit hash of each record."""
+    """What tasks read and wrote. The native module has the same figures as `Counts`."""
 
     records_in: int
-    checksum_in: int
+    records_kept: int
     records_out: int
-    checksum_out: int
-    invalid_fields: int
+    empty_lines: int = 0
+    invalid_fields: int = 0
+    guarded_cells: int = 0
+    longest_line: int = 0
 
 
-def total(ledgers: Iterable[Ledger]) -> Ledger:
-    return Ledger(*map(sum, zip(*ledgers, strict=True)))
+def total(ledgers: Sequence[Ledger]) -> Ledger:
+    sums = Ledger(*map(sum, zip(*ledgers, strict=True)))
+    return sums._replace(longest_line=max(ledger.longest_line for ledger in ledgers))
 
 
-def reconcile(
-    records: int, sorting: Ledger, merging: Ledger, *, filters: bool, combines: bool, selects: bool
-) -> None:
-    """Check each hand-over of the input's `records`, as far as the options leave them unchanged."""
-    _agree("the inputs have", records, "tasks read", sorting.records_in)
-    if not (filters or combines):
-        _agree("the inputs have", _read(sorting), "the runs have", _written(sorting))
-    _agree("the runs were written with", _written(sorting), "were read with", _read(merging))
-    if not (combines or selects):
-        _agree("the runs have", _read(merging), "the parts have", _written(merging))
-    elif not combines:
-        _agree("the runs have", merging.records_in, "the parts have", merging.records_out)
+def reconcile(records: int | None, sorting: Ledger, merging: Ledger, *, combines: bool) -> None:
+    """Check each hand-over. `records` are those of the inputs, if their sizes tell."""
+    if records is not None:
+        _agree("the inputs have", records, "tasks read", sorting.records_in)
+    _agree("the runs have", sorting.records_out, "tasks merged", merging.records_in)
+    if not combines:
+        _agree("tasks kept", sorting.records_kept, "the runs have", sorting.records_out)
+        _agree("tasks merged", merging.records_in, "the parts have", merging.records_out)
 
 
-def _read(ledger: Ledger) -> str:
-    return f"{ledger.records_in} (checksum {ledger.checksum_in:x})"
-
-
-def _written(ledger: Ledger) -> str:
-    return f"{ledger.records_out} (checksum {ledger.checksum_out:x})"
-
-
-def _agree(source: str, sent: int | str, destination: str, received: int | str) -> None:
+def _agree(source: str, sent: int, destination: str, received: int) -> None:
     if sent != received:
         raise IntegrityError(
             f"records differ: {source} {sent}, but {destination} {received}; "

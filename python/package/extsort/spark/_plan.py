@@ -1,8 +1,8 @@
 """Where to cut: the input into slices, and the sorted runs into parts. It reads no file."""
 
 import random
-from bisect import bisect_right
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -14,10 +14,9 @@ MOST_SAMPLES = 1024
 
 
 class Span(NamedTuple):
-    """The records `start:stop` of a file in which they begin at byte `origin`."""
+    """The bytes `start:stop` of an input, or those records of a run."""
 
     path: str
-    origin: int
     start: int
     stop: int
 
@@ -37,25 +36,46 @@ class Splitter(NamedTuple):
     record: int
 
 
-def cut_slices(files: Sequence[Span], count: int) -> list[list[Span]]:
-    """At most `count` equal slices of the whole `files`, in order, and at least one."""
-    starts = [0, *accumulate(file.stop for file in files)]
-    total = starts[-1]
-    if total == 0:
-        return [[files[0]]]
-    count = min(count, total)
-    slices = []
-    for low, high in pairwise(total * number // count for number in range(count + 1)):
-        touched = range(bisect_right(starts, low) - 1, bisect_right(starts, high - 1))
-        slices.append(
-            [
-                files[at]._replace(
-                    start=max(low - starts[at], 0), stop=min(high - starts[at], files[at].stop)
-                )
-                for at in touched
-            ]
-        )
+def even_cuts(files: Sequence[Span], count: int) -> list[list[int]]:
+    """For each of the whole `files`, the offsets inside it that cut them all into equal slices."""
+    starts = _starts(files)
+    places = sorted({-(-starts[-1] * number // count) for number in range(1, count)})
+    return [
+        [
+            file.start + place - low
+            for place in places[bisect_right(places, low) : bisect_left(places, high)]
+        ]
+        for file, (low, high) in zip(files, pairwise(starts), strict=True)
+    ]
+
+
+def cut_file(file: Span, cuts: Iterable[int | None]) -> list[Span]:
+    """The spans of `file` between those of the `cuts` that were found. There is at least one."""
+    inner = sorted({cut for cut in cuts if cut is not None})
+    return [Span(file.path, *bounds) for bounds in pairwise([file.start, *inner, file.stop])]
+
+
+def gather_slices(inputs: Sequence[Sequence[Span]], count: int) -> list[list[Span]]:
+    """About `count` slices of the spans of `inputs`, in order.
+
+    Every cut starts a slice, and so does an input that lies in a later share of the whole.
+    """
+    spans = [(span, at > 0) for spans in inputs for at, span in enumerate(spans)]
+    *starts, length = _starts([span for span, _ in spans])
+    slices: list[list[Span]] = []
+    latest = None
+    for (span, follows_cut), start in zip(spans, starts, strict=True):
+        share = min(start * count // max(length, 1), count - 1)
+        if follows_cut or share != latest:
+            slices.append([])
+        slices[-1].append(span)
+        latest = share
     return slices
+
+
+def _starts(spans: Sequence[Span]) -> list[int]:
+    """Where each span would start if they were joined, and where the last would end."""
+    return [0, *accumulate(span.stop - span.start for span in spans)]
 
 
 def sample_positions(runs: Sequence[Run], partitions: int) -> list[range]:

@@ -4,23 +4,27 @@ Every attempt writes a file of its own, and only the driver gives one a final na
 is retried, run twice or left running does no harm.
 """
 
-import os
+import json
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from extsort import _native
 from extsort._errors import DataError, UsageError
 from extsort.spark._ledger import IntegrityError, Ledger
 from extsort.spark._plan import Run, Span, Splitter
 
+_Result = TypeVar("_Result")
+
 
 class Written(NamedTuple):
     path: str
     ledger: Ledger
+    tail: bytes = b""
+    """Of a run: what follows the records of its first span, if that ends its input."""
 
 
 class Part(NamedTuple):
@@ -31,79 +35,72 @@ class Part(NamedTuple):
     stop: Splitter | None
 
 
+def attempt(work: Callable[..., _Result], arguments: tuple[Any, ...]) -> _Result | Exception:
+    """Return an error that a retry would only repeat, so that it keeps its type on the driver."""
+    try:
+        return work(*arguments)
+    except (UsageError, DataError, IntegrityError) as error:
+        return error
+
+
 @dataclass(frozen=True)
 class Job:
     """What every task knows."""
 
-    first_input: str
+    verb: str
+    leading_inputs: list[str]
+    """Enough of the inputs to settle the layout as all of them do."""
     options: dict[str, Any]
     partitions: int
     work_dir: Path
 
     @cached_property
-    def _stages(self) -> _native.Stages:
-        # Whatever is recognised from the data comes from the first input, so all tasks agree.
-        return _native.Stages([self.first_input], self.options)
+    def _spread(self) -> _native.Spread:
+        # The driver has compared the layout with all the inputs, and given the warnings.
+        options = self.options | {"force": True, "strict": False}
+        return _native.Spread(self.verb, self.leading_inputs, options)
 
-    def sort_slice(self, task: tuple[int, Sequence[Span]]) -> Written | Exception | None:
-        """Sort a numbered slice into a run, unless an earlier one has met bad data.
+    def quotes_after(self, span: Span) -> list[bool]:
+        return self._spread.quotes_after(span)
 
-        An error that a retry would only repeat is returned, so that it keeps its type.
-        """
-        number, spans = task
+    def sort_slice(self, number: int, spans: Sequence[Span]) -> Written | None:
+        """Sort a slice into a run, unless an earlier one has met bad data."""
         failed = self.work_dir / "failed"
         if failed.exists() and any(int(mark.name) < number for mark in failed.iterdir()):
             return None
         path = self._new_file("run")
         try:
-            return Written(path, Ledger(**self._stages.sort_slice(spans, path)))
-        except (UsageError, DataError) as error:
+            counts, tail = self._spread.sort_slice(spans, path)
+        except (UsageError, DataError):
             failed.mkdir(exist_ok=True)
             (failed / str(number)).touch()
-            return error
+            raise
+        return Written(path, Ledger(**json.loads(counts)), tail)
 
     def sample(self, number: int, run: Run, positions: range) -> list[Splitter]:
-        keys = self._stages.keys(run.path, positions)
+        keys = self._spread.keys(run.path, positions)
         return [Splitter(key, number, at) for key, at in zip(keys, positions, strict=True)]
 
-    def merge_part(self, runs: Sequence[Run], part: Part) -> Written | Exception:
+    def merge_part(self, runs: Sequence[Run], tail: bytes, part: Part) -> Written:
         """Merge a part from every run. Runs are in input order, so equal keys stay in theirs."""
         is_first, is_last = part.number == 0, part.number == self.partitions - 1
         spans = []
         for number, run in enumerate(runs):
             start = 0 if is_first else self._cut(number, run, part.start)
-            spans.append(Span(run.path, 0, start, self._cut(number, run, part.stop)))
-        spans = [span for span in spans if span.start < span.stop] or spans[:1]
-
-        header, trailer = b"", b""
-        with Path(self.first_input).open("rb") as first:
-            if is_first:
-                header = first.read(self._stages.header)
-            if is_last:
-                first.seek(-self._stages.trailer, os.SEEK_END)
-                trailer = first.read()
-
-        path, is_durable = self._new_file("part"), not self.options.get("no_sync")
-        try:
-            return Written(
-                path, Ledger(**self._stages.merge_part(spans, path, header, trailer, is_durable))
-            )
-        except (UsageError, DataError) as error:
-            if any(error.filename == run.path for run in runs):
-                # Its records were valid and in order when it was written.
-                place = f"{error.filename}: record {error.record}"
-                return IntegrityError(f"{place}: the run is damaged; check the shared file system")
-            return error
+            spans.append(Span(run.path, start, self._cut(number, run, part.stop)))
+        path = self._new_file("part")
+        counts = self._spread.merge_part(spans, path, is_first, tail if is_last else b"")
+        return Written(path, Ledger(**json.loads(counts)))
 
     def _cut(self, number: int, run: Run, splitter: Splitter | None) -> int:
         """How many records of a run come before `splitter`."""
         if splitter is None:
             return run.records
-        if self._stages.combines:
-            return self._stages.rank(run.path, run.records, splitter.key, or_equal=False)
+        if self._spread.combines:
+            return self._spread.rank(run.path, splitter.key, or_equal=False)
         if number == splitter.run:
             return splitter.record
-        return self._stages.rank(run.path, run.records, splitter.key, number < splitter.run)
+        return self._spread.rank(run.path, splitter.key, or_equal=number < splitter.run)
 
     def _new_file(self, kind: str) -> str:
         return str(self.work_dir / f"{kind}-{uuid.uuid4().hex}")
