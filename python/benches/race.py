@@ -1,6 +1,5 @@
 """Times extsort and Spark's own sort in turns, on one cluster."""
 
-import argparse
 import os
 import shutil
 import statistics
@@ -21,19 +20,6 @@ class Contender(NamedTuple):
 
     sort: Callable[[SparkSession, Path], None]
     verify: Callable[[Path], None]
-
-
-def positive(text: str) -> int:
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError("must be 1 or more")
-    return int(text)
-
-
-def new_parser(description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--rounds", type=positive, default=3, help="after a warm-up (default: 3)")
-    parser.add_argument("--dir", type=Path, help="where the files go (default: TMPDIR)")
-    return parser
 
 
 def flush(folder: Path) -> None:

@@ -1,115 +1,42 @@
-"""Time extsort.spark.sort beside Spark's own DataFrame sort, on one cluster.
+"""Time extsort.spark.sort beside Spark's own DataFrame sort, on one cluster of two executors.
 
-The records have 100 bytes, of which the first 10 are the key. Each side reads its own best format
-and writes the same: raw records for extsort, uncompressed Parquet of two binary columns for Spark.
-Making those inputs is not timed. Flushing the output is, and every output is checked.
+Making the input is not timed. Flushing the output is, and every output is checked.
 """
 
+import argparse
 import tempfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-from numpy.typing import NDArray
-from pyspark.sql import SparkSession
-
-import extsort
-from race import PARTITIONS, Contender, flush, new_parser, positive, race
-
-RECORD, KEY = 100, 10
-BATCH = 250_000
-
-Records = NDArray[np.uint8]
-
-
-def sort_with_extsort(inputs: Path, spark: SparkSession, output: Path) -> None:
-    keys = [f"0:{KEY}"]
-    extsort.spark.sort(spark, inputs / "raw", output, PARTITIONS, record_size=RECORD, keys=keys)
-
-
-def sort_with_dataframe(inputs: Path, spark: SparkSession, output: Path) -> None:
-    table = spark.read.schema("key binary, value binary").parquet(str(inputs / "table.parquet"))
-    writer = table.sort("key").write.option("parquet.enable.dictionary", "false")
-    writer.parquet(str(output), compression="none")
-    flush(output)
-
-
-def read_raw(part: Path) -> Iterator[Records]:
-    with part.open("rb") as file:
-        while block := file.read(BATCH * RECORD):
-            yield np.frombuffer(block, np.uint8).reshape(-1, RECORD)
-
-
-def read_parquet(part: Path) -> Iterator[Records]:
-    for batch in pq.ParquetFile(part).iter_batches(BATCH):
-        columns = [column.cast(pa.binary(size)) for column, size in zip_sizes(batch.columns)]
-        yield np.hstack(
-            [
-                np.frombuffer(column.buffers()[1], np.uint8, len(batch) * size).reshape(-1, size)
-                for column, size in zip_sizes(columns)
-            ]
-        )
-
-
-def zip_sizes(columns: Iterable[pa.Array]) -> Iterator[tuple[pa.Array, int]]:
-    return zip(columns, (KEY, RECORD - KEY), strict=True)
-
-
-def as_column(cells: Records) -> pa.Array:
-    buffers = [None, pa.py_buffer(cells.tobytes())]
-    return pa.Array.from_buffers(pa.binary(cells.shape[1]), len(cells), buffers).cast(pa.binary())
-
-
-def checksum(records: Records) -> int:
-    return sum(map(zlib.crc32, records))
-
-
-def make_inputs(folder: Path, count: int) -> int:
-    """Write the same random records in both formats, and return their checksum."""
-    random, total = np.random.default_rng(1), 0
-    schema = pa.schema({"key": pa.binary(), "value": pa.binary()})
-    plain = {"compression": "none", "use_dictionary": False}
-    with (
-        (folder / "raw").open("wb") as raw,
-        pq.ParquetWriter(folder / "table.parquet", schema, **plain) as table,
-    ):
-        for start in range(0, count, BATCH):
-            records = random.integers(0, 256, (min(BATCH, count - start), RECORD), np.uint8)
-            raw.write(records.data)
-            table.write(
-                pa.table([as_column(records[:, :KEY]), as_column(records[:, KEY:])], schema=schema)
-            )
-            total += checksum(records)
-    return total
-
-
-def verify(read: Callable[[Path], Iterator[Records]], expected: int, output: Path) -> None:
-    last, total = b"", 0
-    for part in sorted(output.glob("part-*")):
-        for records in read(part):
-            keys = np.ascontiguousarray(records[:, :KEY]).view(f"S{KEY}").ravel()
-            if keys[0] < last or (keys[1:] < keys[:-1]).any():
-                raise SystemExit(f"{part.name} is out of order")
-            last, total = keys[-1], total + checksum(records)
-    if total != expected:
-        raise SystemExit("the output has other records than the input")
+import lineitem
+import records
+from race import race
 
 
 def main() -> None:
-    parser = new_parser(__doc__)
-    parser.add_argument("--megabytes", type=positive, default=2000, help="of input (default: 2000)")
+    parser = argparse.ArgumentParser(description=__doc__)
+    job = parser.add_mutually_exclusive_group()
+    job.add_argument(
+        "--megabytes", type=int, default=2000, help="sort this much of 100-byte records (default)"
+    )
+    job.add_argument(
+        "--lineitem",
+        type=float,
+        metavar="SCALE",
+        help="sort TPC-H's lineitem table into Parquet; scale 2 is 1.8 GB. Needs tpchgen-cli",
+    )
+    parser.add_argument("--rounds", type=int, default=3, help="after a warm-up (default: 3)")
+    parser.add_argument("--dir", type=Path, help="where the files go (default: TMPDIR)")
     args = parser.parse_args()
+    for name in ("megabytes", "lineitem", "rounds"):
+        if vars(args)[name] is not None and vars(args)[name] <= 0:
+            parser.error(f"--{name} must be more than 0")
+
     with tempfile.TemporaryDirectory(dir=args.dir) as name:
         folder = Path(name).absolute()
-        expected = make_inputs(folder, args.megabytes * 1_000_000 // RECORD)
-        ours = Contender(partial(sort_with_extsort, folder), partial(verify, read_raw, expected))
-        theirs = Contender(
-            partial(sort_with_dataframe, folder), partial(verify, read_parquet, expected)
-        )
+        if args.lineitem:
+            ours, theirs = lineitem.prepare(folder, args.lineitem)
+        else:
+            ours, theirs = records.prepare(folder, args.megabytes)
         race(folder, ours, theirs, args.rounds)
 
 

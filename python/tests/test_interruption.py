@@ -1,4 +1,4 @@
-"""Jobs read a FIFO that the test holds open, so they last for exactly as long as it wants."""
+"""Most jobs here read a FIFO that the test holds open, so they last for as long as it wants."""
 
 import os
 import signal
@@ -9,8 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from jupyter_client.manager import start_new_kernel
 
 import extsort
+from oracle import BY_SHOP, by_shop
 
 
 def test_other_threads_run_during_a_job():
@@ -74,4 +76,41 @@ def test_ctrl_c_leaves_nothing_behind(rng, args, status):
         job.send_signal(signal.SIGINT)
         assert job.communicate(timeout=60)[1] == b""
     assert job.returncode == status
+    assert list(Path().iterdir()) == [Path("in")]
+
+
+def test_the_same_call_finishes_an_interrupted_sort_in_place(make_sales):
+    sales = make_sales(500_000)
+    sales.tofile("in")
+
+    def interrupt_once_begun(_):
+        if not Path("in").exists():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        extsort.sort_in_place("in", memory="256K", progress=interrupt_once_begun, **BY_SHOP)
+    extsort.sort_in_place("in", memory="256K", **BY_SHOP)
+    assert Path("in").read_bytes() == by_shop(sales).tobytes()
+    assert list(Path().iterdir()) == [Path("in")]
+
+
+def test_a_notebook_can_interrupt_a_job_and_go_on():
+    os.mkfifo("in")
+    manager, kernel = start_new_kernel()
+
+    def interrupt_at_the_bar(message):
+        if "<progress" in str(message["content"].get("data")) and not interrupted.is_set():
+            interrupted.set()
+            manager.interrupt_kernel()
+
+    interrupted = threading.Event()
+    job = "import extsort; extsort.sort('in', 'out', type='u64', progress=True)"
+    try:
+        with Path("in").open("r+b", buffering=0):
+            reply = kernel.execute_interactive(job, output_hook=interrupt_at_the_bar, timeout=120)
+        assert reply["content"]["ename"] == "KeyboardInterrupt"
+        assert manager.is_alive()
+    finally:
+        kernel.stop_channels()
+        manager.shutdown_kernel(now=True)
     assert list(Path().iterdir()) == [Path("in")]

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import extsort
+from extsort import _native
 from oracle import BY_SHOP, SHAPES, by_shop
 
 
@@ -197,3 +198,17 @@ def test_every_option_of_the_command_has_a_keyword(job, keywords):
     # Merge shares the keywords of sort, but refuses some of them.
     without_flag = {"dtype", "resume", "rejects", "number"} if job == ["merge"] else {"dtype"}
     assert names - arguments - for_terminals == keywords.__optional_keys__ - without_flag
+
+
+def test_a_sort_in_place_has_a_keyword_for_each_option_that_it_takes():
+    def is_taken(keyword):
+        # An option is refused only once it has a value of the right type.
+        for value in (True, 2, "1", ["1"], [("a", "0:1")]):
+            with pytest.raises((TypeError, ValueError, OSError)) as caught:
+                _native.forecast("sort_in_place", ["absent"], "absent", {keyword: value})
+            if "does not take" in str(caught.value):
+                return False
+        return True
+
+    taken = {keyword for keyword, *_ in _native.keywords() if is_taken(keyword)}
+    assert taken == extsort.InPlaceOptions.__optional_keys__ - {"progress"}

@@ -139,6 +139,9 @@ def test_bad_data_is_named_by_its_own_file_and_record(spark):
     ("name", "options", "reason"),
     [
         ("in", {"framing": "rdw"}, "framing= cannot be distributed: "),
+        ("in", {"schema": "framed.toml"}, "framing= cannot be distributed: "),
+        ("in", {"decompress": "zstd"}, "decompress= cannot be distributed"),
+        ("in", {"no_clobber": True}, "no_clobber=True cannot be distributed: "),
         ("in", {"number": "at"}, "number= cannot be distributed: "),
         ("in", {"limit": 1}, "limit= cannot be distributed: "),
         ("in", {"split": "1M"}, "split= cannot be distributed: "),
@@ -157,6 +160,7 @@ def test_what_cannot_be_distributed_is_refused_before_any_work(spark, name, opti
     np.arange(3).tofile("in")
     extsort.sort("in", "in.gz")
     os.mkfifo("fifo")
+    Path("framed.toml").write_text('framing = "rdw"')
     with pytest.raises(ValueError, match=reason):
         extsort.spark.sort(spark, name, "out", **options)
     assert not Path("out").exists()

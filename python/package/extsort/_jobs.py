@@ -4,16 +4,9 @@ import os
 from typing import Literal, Unpack, overload
 
 from extsort import _native
+from extsort._arguments import normalise, path_list
 from extsort._errors import UsageError
-from extsort._options import (
-    AnyPath,
-    CheckOptions,
-    InPlaceOptions,
-    Paths,
-    SortOptions,
-    normalise,
-    path_list,
-)
+from extsort._options import AnyPath, CheckOptions, InPlaceOptions, Paths, SortOptions
 from extsort._reports import CheckReport, Forecast, Report
 from extsort._running import Listener, held_by, write
 

@@ -3,15 +3,8 @@
 import os
 from typing import Literal, Unpack, overload
 
-from extsort._options import (
-    AnyPath,
-    ConvertOptions,
-    FindOptions,
-    GroupOptions,
-    JoinOptions,
-    Paths,
-    path_list,
-)
+from extsort._arguments import path_list
+from extsort._options import AnyPath, ConvertOptions, FindOptions, GroupOptions, JoinOptions, Paths
 from extsort._reports import Forecast, Report
 from extsort._running import write
 

@@ -9,8 +9,9 @@ from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 from extsort import _native
+from extsort._arguments import normalise
 from extsort._errors import SortWarning
-from extsort._options import AnyPath, normalise
+from extsort._options import AnyPath
 from extsort._progress import new_bar
 from extsort._reports import CheckReport, Forecast, Phase, Progress, Report
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Self, Unpack
 
 from extsort import _native
+from extsort._arguments import normalise, path_list
 from extsort._errors import UsageError
 from extsort._options import (
     AnyPath,
@@ -21,8 +22,6 @@ from extsort._options import (
     JoinOptions,
     Paths,
     SortOptions,
-    normalise,
-    path_list,
 )
 from extsort._reports import Report
 from extsort._running import Listener

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 from extsort import _native
+from extsort._arguments import normalise, path_list
 from extsort._errors import DataError, UsageError
-from extsort._options import AnyPath, GroupOptions, Paths, SortOptions, normalise, path_list
+from extsort._options import AnyPath, GroupOptions, Paths, SortOptions
 from extsort._running import Listener
 from extsort.spark import _folder
 from extsort.spark._ledger import IntegrityError, Ledger, reconcile, total
