@@ -122,12 +122,14 @@ impl Spread {
     fn sort_slice(
         &self,
         py: Python,
+        number: u32,
         slice: Vec<Span>,
         run: PathBuf,
     ) -> PyResult<(String, Vec<u8>)> {
         let spread = self.spread.clone();
         supervise(py, self.sort.clone(), None, move |sort| {
-            let (counts, tail) = spread.sort_slice(sort, &spans(slice), &run).map_err(exception)?;
+            let (counts, tail) =
+                spread.sort_slice(sort, number, &spans(slice), &run).map_err(exception)?;
             Ok((serde_json::to_string(&counts).map_err(bad_counts)?, tail))
         })
     }

@@ -333,6 +333,18 @@ def test_groups_are_put_together_exactly(spark, make_sales, shops):
     ]
 
 
+def test_a_group_is_spelled_as_in_its_first_record_of_all_slices(spark):
+    Path("in").write_text("b\n" * 49 + "A\n" + "a\n" * 50)
+    parts = extsort.spark.group(spark, "in", "out", 2, lines=True, keys="1-1:nocase", count=True)
+    assert [row for part in parts for row in rows_of(part)[1:]] == [["A", "51"], ["b", "49"]]
+
+
+def test_a_doubt_is_warned_of_once(spark):
+    Path("in.csv").write_text("n\n" + "9\n10\n" * 20)
+    _, (warning,) = heard(extsort.spark.sort, spark, "in.csv", "out", 2, keys="n")
+    assert 'keys="n:num"' in warning
+
+
 @pytest.mark.parametrize(("where", "count"), [("shop >= 0", "900"), ("shop > 9999", "0")])
 def test_a_group_with_no_key_is_one_row_in_one_part(spark, make_sales, where, count):
     make_sales(900).tofile("in")

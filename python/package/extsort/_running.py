@@ -41,6 +41,7 @@ class Listener:
             raise TypeError("progress: expected True, or a function of one extsort.Progress")
         self._bar = new_bar() if progress is True else None
         self._progress = progress if callable(progress) else self._bar
+        self._warnings: set[str] = set()
         self.report: Report | None = None
 
     def __enter__(self) -> Self:
@@ -54,6 +55,10 @@ class Listener:
             self._progress(Progress(phase, done, total))
 
     def warn(self, text: str) -> None:
+        # A distributed job examines its inputs both before and after its tasks.
+        if text in self._warnings:
+            return
+        self._warnings.add(text)
         self.clear_bar()
         warnings.warn(text, SortWarning, stacklevel=_level_of_caller())
 

@@ -126,6 +126,7 @@ pub struct Reading<'j, 'a> {
     intake: &'j Intake,
     purpose: Purpose,
     treatment: Treatment,
+    first_offset: u64,
     cutoff: Option<&'j Cutoff>,
     ledger: &'j Mutex<Ledger<'static>>,
     progress: Option<(&'j Monitor, &'j Gate)>,
@@ -208,6 +209,7 @@ impl<'j, 'a> Reading<'j, 'a> {
             intake,
             purpose,
             treatment: Treatment::All,
+            first_offset: 0,
             cutoff: None,
             ledger,
             progress: None,
@@ -225,6 +227,11 @@ impl<'j, 'a> Reading<'j, 'a> {
     /// Reports the bytes that have passed `gate` as the progress of the phase.
     pub fn with_progress(self, monitor: &'j Monitor, gate: &'j Gate) -> Self {
         Self { progress: Some((monitor, gate)), ..self }
+    }
+
+    /// Places the chunks from `offset` on, for inputs that continue what another job has read.
+    pub fn placed_from(self, offset: u64) -> Self {
+        Self { first_offset: offset, ..self }
     }
 
     /// Reads the inputs to their end, and prepares none of their records.
@@ -255,7 +262,8 @@ impl<'j, 'a> Reading<'j, 'a> {
         };
         let (mut chunk, first_number) = (Chunk::new(buffer), *number);
         inputs.fill(&mut chunk, goal, wanted.or(in_all.as_mut()))?;
-        let place = ChunkPlace { offset: *bytes_read, is_last: inputs.is_done() };
+        let place =
+            ChunkPlace { offset: self.first_offset + *bytes_read, is_last: inputs.is_done() };
         *bytes_read += chunk.len as u64;
         if self.intake.numbers_records {
             *number += match framing.size() {

@@ -25,6 +25,10 @@ use crate::storage::{Input, Output, Pool};
 use crate::sync::lock;
 use crate::{Phase, Sort};
 
+/// How far apart the places of two slices start: 64 TiB. The parts of a group carry the place of their
+/// first record, which must rise from slice to slice for the earliest to be told.
+const SLICE_SPACING: u64 = 1 << 46;
+
 /// Some bytes of an input, or some records of a run.
 #[derive(Clone, Debug)]
 pub struct Span {
@@ -64,12 +68,18 @@ fn for_task(sort: &Sort) -> Sort {
 }
 
 impl Spread {
-    /// Sorts `spans` of the inputs into the new file `run`. If the first of them reaches the end of
-    /// its input, the trailer and the end mark of that come back too.
-    pub fn sort_slice(&self, sort: &Sort, spans: &[Span], run: &Path) -> Result<(Counts, Vec<u8>)> {
+    /// Sorts the `spans` of the slice `number` into the new file `run`. If the first of them reaches the
+    /// end of its input, the trailer and the end mark of that come back too.
+    pub fn sort_slice(
+        &self,
+        sort: &Sort,
+        number: u32,
+        spans: &[Span],
+        run: &Path,
+    ) -> Result<(Counts, Vec<u8>)> {
         let mut file = RunFileWriter::create(run)?;
         let (error, first) =
-            match (self.sort_into(sort, spans, None, Some(&mut file)), spans.first()) {
+            match (self.sort_into(sort, number, spans, None, Some(&mut file)), spans.first()) {
                 (Err(error), Some(first)) if error.kind() == ErrorKind::Data => (error, first),
                 (outcome, _) => {
                     let (counts, tail) = outcome?;
@@ -79,13 +89,14 @@ impl Spread {
         // Only the first span can start inside its file. Counting the lines before it takes long,
         // so it is left until an error needs the count.
         let Some(line) = self.line_at(&first.path, first.range.start)? else { return Err(error) };
-        Err(self.sort_into(sort, spans, Some(line), None).err().unwrap_or(error))
+        Err(self.sort_into(sort, number, spans, Some(line), None).err().unwrap_or(error))
     }
 
     /// Sorts `spans`, of which the first starts with `first_line`, into `file` if there is one.
     fn sort_into(
         &self,
         sort: &Sort,
+        number: u32,
         spans: &[Span],
         mut first_line: Option<u64>,
         file: Option<&mut RunFileWriter>,
@@ -111,7 +122,8 @@ impl Spread {
         lock(&ledger).evidence = Evidence::inconclusive();
         context.with_stage(&job, &store, &Figures::default(), &ledger, None, |stage| {
             let mut sink = RunSink { encoder: Condenser(stage.engine.shrink), file };
-            stage.engine.sort(&stage.reading(inputs, Purpose::Sort, Phase::Sorting), &mut sink)
+            let reading = stage.reading(inputs, Purpose::Sort, Phase::Sorting);
+            stage.engine.sort(&reading.placed_from(u64::from(number) * SLICE_SPACING), &mut sink)
         })?;
 
         let tally = lock(&ledger).tally;

@@ -70,7 +70,7 @@ class Job:
             return None
         path = self._new_file("run")
         try:
-            counts, tail = self._spread.sort_slice(spans, path)
+            counts, tail = self._spread.sort_slice(number, spans, path)
         except (UsageError, DataError):
             failed.mkdir(exist_ok=True)
             (failed / str(number)).touch()
