@@ -1,5 +1,6 @@
 """Most jobs here read a FIFO that the test holds open, so they last for as long as it wants."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -13,6 +14,22 @@ from jupyter_client.manager import start_new_kernel
 
 import extsort
 from oracle import BY_SHOP, by_shop
+
+
+@pytest.fixture
+def stalled_input(rng):
+    """A FIFO that gives more than a job's first sample, and then neither data nor an end."""
+
+    def feed():
+        with contextlib.suppress(BrokenPipeError), Path("in").open("wb", buffering=0) as fifo:
+            fifo.write(rng.bytes(4 << 20))
+            is_over.wait()
+
+    os.mkfifo("in")
+    is_over = threading.Event()
+    threading.Thread(target=feed, daemon=True).start()
+    yield
+    is_over.set()
 
 
 def test_other_threads_run_during_a_job():
@@ -38,10 +55,9 @@ def test_progress_comes_to_the_calling_thread_and_completes_each_phase(make_sale
     assert threads == {threading.current_thread()}
 
 
-def test_an_exception_in_the_callback_cancels_the_job():
-    os.mkfifo("in")
+def test_an_exception_in_the_callback_cancels_the_job(stalled_input):
     Path("out").write_text("as it was")
-    with Path("in").open("r+b", buffering=0), pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError):
         extsort.sort("in", "out", type="u64", progress=lambda _: 1 / 0)
     assert sorted(map(str, Path().iterdir())) == ["in", "out"]
     assert Path("out").read_text() == "as it was"
@@ -94,8 +110,7 @@ def test_the_same_call_finishes_an_interrupted_sort_in_place(make_sales):
     assert list(Path().iterdir()) == [Path("in")]
 
 
-def test_a_notebook_can_interrupt_a_job_and_go_on():
-    os.mkfifo("in")
+def test_a_notebook_can_interrupt_a_job_and_go_on(stalled_input):
     manager, kernel = start_new_kernel()
 
     def interrupt_at_the_bar(message):
@@ -106,8 +121,7 @@ def test_a_notebook_can_interrupt_a_job_and_go_on():
     interrupted = threading.Event()
     job = "import extsort; extsort.sort('in', 'out', type='u64', progress=True)"
     try:
-        with Path("in").open("r+b", buffering=0):
-            reply = kernel.execute_interactive(job, output_hook=interrupt_at_the_bar, timeout=120)
+        reply = kernel.execute_interactive(job, output_hook=interrupt_at_the_bar, timeout=120)
         assert reply["content"]["ename"] == "KeyboardInterrupt"
         assert manager.is_alive()
     finally:
