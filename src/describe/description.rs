@@ -28,6 +28,8 @@ pub struct Description {
     /// Nothing says what the records are, so they are taken for `u64`.
     pub is_guessed: bool,
     pub array: Option<npy::Header>,
+    /// The name of the input whose header and trailer are kept.
+    pub first_input: Arc<str>,
     /// The stated dtype of raw records.
     pub dtype: Option<npy::Header>,
     /// The header and first rows of delimited text.
@@ -103,6 +105,7 @@ impl Description {
             trailer: stated.trailer,
             is_guessed: !is_array && table.is_none() && !schema.states_size(),
             array,
+            first_input: sources.first.name.clone(),
             dtype,
             table,
             invalid_is_missing: stated.invalid_is_missing,

@@ -20,6 +20,9 @@ const PIPE_LOOKAHEAD: usize = 2 << 20;
 /// How many windows of a file are looked at in vain before the search ends.
 const MOST_WINDOWS: usize = 1024;
 
+/// Fewer low-values or high-values in a row than this may well be part of some numbers.
+const LEAST_PADDING: usize = 256;
+
 /// Some records of an input, without its header and trailer. The last may be cut short.
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
@@ -30,6 +33,17 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
+    /// The sample without long stretches of padding at its ends. It still starts with a record of
+    /// `size` bytes.
+    pub fn without_padding(self, size: usize) -> Self {
+        let long = |len: usize| if len < LEAST_PADDING { 0 } else { len };
+        let is_filler = |byte: &&u8| matches!(byte, 0 | 0xff);
+        let before = long(self.bytes.iter().take_while(is_filler).count()) / size * size;
+        let rest = &self.bytes[before..];
+        let after = long(rest.iter().rev().take_while(is_filler).count());
+        Self { bytes: &rest[..rest.len() - after], is_first: self.is_first && before == 0, ..self }
+    }
+
     /// The data of each record, without line end or length. Empty lines are left out.
     pub fn bodies(self, framing: Framing) -> Box<dyn Iterator<Item = &'a [u8]> + 'a> {
         match framing {
@@ -80,15 +94,19 @@ impl Source<'_, '_> {
     /// `is_thorough`, windows of padding count towards its limit too.
     pub fn search<T>(
         &mut self,
-        shape: Shape,
+        mut shape: Shape,
         is_thorough: bool,
         mut look: impl FnMut(Sample) -> Option<T>,
     ) -> Result<Search<T>> {
         if matches!(shape.framing, Framing::Lines(_) | Framing::Delimited(_)) {
             let sample = first_lines(self.stream.peek(SAMPLE)?, shape);
-            let found = Some(sample).filter(|it| !is_padding(it.bytes)).and_then(look);
-            let otherwise = if sample.is_last { Search::Absent } else { Search::Unfinished };
-            return Ok(found.map_or(otherwise, Search::Found));
+            if sample.is_last || sample.bytes.is_empty() || !is_padding(sample.bytes) {
+                let found = Some(sample).filter(|it| !is_padding(it.bytes)).and_then(look);
+                let otherwise = if sample.is_last { Search::Absent } else { Search::Unfinished };
+                return Ok(found.map_or(otherwise, Search::Found));
+            }
+            // Padding has no lines to count, so the window moves over it by bytes.
+            (shape.header, shape.trailer) = (0, 0);
         }
         let (mut start, mut windows, mut is_first) = (shape.header, 0, true);
         while windows < MOST_WINDOWS && (self.is_own || start <= shape.header + PIPE_LOOKAHEAD) {
@@ -126,7 +144,7 @@ fn stride(framing: Framing, window: &[u8]) -> Option<usize> {
         // The prefix of a block has the same form as that of a record.
         Framing::Prefixed(Prefix::Bdw { .. }) => Prefix::Rdw.ends(window).last(),
         Framing::Prefixed(prefix) => prefix.ends(window).last(),
-        Framing::Lines(_) | Framing::Delimited(_) => None,
+        Framing::Lines(_) | Framing::Delimited(_) => is_padding(window).then_some(SAMPLE),
     }
 }
 

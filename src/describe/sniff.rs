@@ -5,7 +5,7 @@ use std::io::Read;
 use crate::describe::npy;
 use crate::error::{Error, Result};
 use crate::options::{CSV, DECOMPRESS, ENCODING, FORMAT, LINES, RECORD_SIZE, TYPE};
-use crate::record::{Encoding, Endian};
+use crate::record::{Encoding, Endian, LineEnds};
 
 /// How much of an input is looked at to recognise it.
 pub const SAMPLE: usize = 64 << 10;
@@ -87,8 +87,15 @@ pub fn text_encoding(stated: Option<Encoding>, sample: &[u8]) -> Result<(Encodin
             let Some(seen) = utf16_text(sample).or(is_ebcdic.then_some(Encoding::Cp037)) else {
                 return Ok((Encoding::Utf8, 0));
             };
-            Err(Error::usage(format!("it looks like {seen} text, but has no byte-order mark"))
-                .remedy(format!("give {}", ENCODING.with(seen))))
+            let (problem, mut remedy) =
+                (format!("it looks like {seen} text"), format!("give {}", ENCODING.with(seen)));
+            if !seen.is_ebcdic() {
+                return Err(Error::usage(problem + ", but has no byte-order mark").remedy(remedy));
+            }
+            if LineEnds::new(seen).find(sample).next().is_none() {
+                remedy += &format!(", and {RECORD_SIZE} for records without line ends");
+            }
+            Err(Error::usage(problem + ", which is EBCDIC").remedy(remedy))
         }
     }
 }

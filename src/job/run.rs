@@ -156,8 +156,12 @@ impl Context<'_> {
             (ledger.tally, ledger.rejects.as_mut().map(|file| file.finish()).transpose()?);
         warnings::about_input(self, tally)?;
         let own_records = tally.records - tally.right_records;
-        let is_recounted = records_out != own_records || file_count > 1 || input_count > 1;
-        warnings::about_output(self, job, own_records, is_recounted)?;
+        let first_records = match input_count == 1 || self.verb == Verb::Join {
+            true => Some(own_records),
+            false => ledger.first_input_places,
+        };
+        let is_recounted = Some(records_out) != first_records || file_count > 1;
+        warnings::about_output(self, job, first_records.unwrap_or(own_records), is_recounted)?;
         let mut report = Report {
             records_in: tally.records,
             records_out,

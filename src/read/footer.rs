@@ -20,9 +20,7 @@ pub(super) fn is_far(reader: &mut Reader, ends: LineEnds) -> Result<bool> {
     // The first line ahead may have begun already, so it does not count.
     let enough = |ahead: &[u8]| {
         let mut lines = Framing::Lines(ends).split(ahead).skip(trailer).map(|line| ends.body(line));
-        lines
-            .any(|line| !encoding.trim(line).is_empty() && line != ends.control(CTRL_Z))
-            .then_some(())
+        lines.any(|line| !is_blank(line, encoding) && line != ends.control(CTRL_Z)).then_some(())
     };
     Ok(text::look_ahead(reader, enough)?.is_some())
 }
@@ -68,11 +66,15 @@ fn end_mark_start(mut text: &[u8], ends: LineEnds) -> usize {
     text.len()
 }
 
+fn is_blank(line: &[u8], encoding: Encoding) -> bool {
+    encoding.with_ascii(line, |line| line.iter().all(|byte| matches!(byte, b' ' | b'\t')))
+}
+
 fn trailer_start(text: &[u8], lines: usize, ends: LineEnds, encoding: Encoding) -> Option<usize> {
-    let is_blank = |start: &usize| {
+    let starts_blank = |start: &usize| {
         let rest = &text[*start..];
         let line = Framing::Lines(ends).split(rest).next().map_or(rest, |line| ends.body(line));
-        encoding.trim(line).is_empty()
+        is_blank(line, encoding)
     };
-    ends.find(text).rev().chain([0]).skip_while(is_blank).nth(lines - 1)
+    ends.find(text).rev().chain([0]).skip_while(starts_blank).nth(lines - 1)
 }

@@ -1,8 +1,10 @@
 //! The errors for fields and rows that are not valid.
 
-use super::{Field, Kind, Layout, MAX_RECORD, Position, Value, date, number};
+use super::{Encoding, Field, Kind, Layout, MAX_RECORD, Position, Value, date, number};
 use crate::error::{Error, quoted};
-use crate::options::{DECIMAL_COMMA, DELIMITER, ENCODING, INVALID, OCCURS, REJECTS, SHOW_FIELDS};
+use crate::options::{
+    DECIMAL_COMMA, DELIMITER, ENCODING, INVALID, OCCURS, REJECTS, SELECT, SHOW_FIELDS, WHERE,
+};
 
 /// The most bytes of a field that a message shows.
 const SHOWN: usize = 40;
@@ -32,6 +34,7 @@ impl Layout {
             _ => field.type_name().to_string(),
         };
         let remedy = self.encoding.with_ascii(&cell, |text| self.likely_remedy(text, field));
+        let remedy = self.remedy_for_other_reading(&cell, field).or(remedy);
         let remedy = remedy.unwrap_or_else(|| format!("check the layout with {SHOW_FIELDS}"));
         Error::data(format!("field {} holds {bytes}, which is not a valid {kind}", field.name))
             .remedy(format!("{remedy}, {or_last}"))
@@ -60,6 +63,28 @@ impl Layout {
         };
         Error::data(format!("the row has {cells} cells, but there {are}"))
             .remedy(format!("{remedy}, or give {REJECTS} to set such rows aside"))
+    }
+
+    /// The remedy if the bytes of a `cell` are in another encoding, or may belong to another field.
+    fn remedy_for_other_reading(&self, cell: &[u8], field: &Field) -> Option<String> {
+        let is_ebcdic_number = || {
+            let is_number =
+                |text: &[u8]| matches!(number::read_number(text, self.decimal_comma), Ok(Some(_)));
+            !cell.is_ascii() && Encoding::Cp037.with_ascii(cell, is_number)
+        };
+        let is_text_number = matches!(field.kind, Kind::Num | Kind::ScaledNum { .. } | Kind::Real);
+        if is_text_number && self.encoding == Encoding::Utf8 && is_ebcdic_number() {
+            return Some(format!("it is a number in EBCDIC, so give {}", ENCODING.with("ebcdic")));
+        }
+        // Only the fields of a copybook have a path, and those overlap only by redefining.
+        let is_elementary = |it: &Field| !it.is_group && !it.path.is_empty();
+        let is_rival =
+            |it: &&Field| is_elementary(it) && it.path != field.path && it.overlaps(field);
+        let rival = self.fields.iter().filter(|_| is_elementary(field)).find(is_rival)?;
+        Some(format!(
+            "it shares its bytes with {}, so choose one type of record with {WHERE} and its fields with {SELECT}",
+            rival.name
+        ))
     }
 
     /// What would make `text` valid, if it shows that.

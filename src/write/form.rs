@@ -35,9 +35,10 @@ const FORMATS: [(&str, Format); 5] = [
 
 /// The suffixes of formats that are not written. Raw records under such a name would be taken for
 /// a damaged file, perhaps long after the input is gone.
-const FOREIGN_SUFFIXES: [&str; 21] = [
+const FOREIGN_SUFFIXES: [&str; 25] = [
     "xz", "lzma", "bz2", "br", "lzo", "zip", "7z", "rar", "tar", "tgz", "npz", "xlsx", "xls",
-    "ods", "arrow", "feather", "orc", "avro", "h5", "hdf5", "sqlite",
+    "ods", "arrow", "feather", "orc", "avro", "h5", "hdf5", "sqlite", "gzip", "zstd", "lz",
+    "snappy",
 ];
 
 impl FromStr for Format {

@@ -116,12 +116,36 @@ fn the_first_remedy_for_a_copybook_is_the_framing_that_the_file_has() {
 #[test]
 fn binary_data_are_not_lines() {
     refused("--lines", numbers(5000).0, &["binary data", "--record-size"]);
+    refused("--lines", [vec![0; 200_000], numbers(5000).0].concat(), &["binary data"]);
+    let sandbox = Sandbox::new().with_copybook(&PAIR).with("in", numbers(5000).0);
+    sandbox.refuses("extsort --lines --copybook r.cpy in out", &["leave out --lines"]);
     refused("--csv", numbers(5000).0, &[]);
-    refused("--lines --encoding ebcdic", "0123456789 abcdefg\n".repeat(9), &["like ASCII"]);
+    let ascii = Sandbox::new().with("in", "0123456789 abcdefg\n".repeat(9));
+    doubted(&ascii, "--lines --encoding ebcdic", &["like ASCII"]);
     assert_eq!(
         sorted("--lines --force", b"\x06\x05\x04\n\x03\x02\x01\n"),
         b"\x03\x02\x01\n\x06\x05\x04\n"
     );
+}
+
+#[test]
+fn a_data_set_without_line_ends_is_not_one_line() {
+    let sandbox = Sandbox::new().with("in", ebcdic(&words("").repeat(9)));
+    sandbox.refuses("extsort --lines in out", &["--encoding cp037", "--record-size"]);
+    doubted(&sandbox, "--lines --encoding ebcdic", &["no line end", "--record-size"]);
+}
+
+#[test]
+fn blank_lines_are_not_the_trailer() {
+    assert_eq!(sorted("--lines --trailer 1", "Z\nA\nT 2\n \t\n  "), b"A\nZ\nT 2\n \t\n  ");
+}
+
+#[test]
+fn an_invalid_field_names_its_likely_cause() {
+    refused("-R 4 --key 3-4:num", ebcdic("NY12LA03"), &["--encoding ebcdic"]);
+    let sandbox = Sandbox::new().with_copybook(&["05 NOTE PIC XX", "05 N REDEFINES NOTE PIC 99"]);
+    let words = ["shares its bytes with NOTE", "--where"];
+    sandbox.with("in", "12no").refuses("extsort --copybook r.cpy --key n in out", &words);
 }
 
 #[test]
@@ -136,6 +160,7 @@ fn lines_that_do_not_fit_the_copybook() {
 
 #[test]
 fn a_field_is_doubted_only_if_no_line_at_all_reaches_it() {
+    doubted(&Sandbox::new().with("in", "éé\n"), "--lines --columns chars --key 3-4", &["column 3"]);
     let short = words("\n").repeat(500);
     for lines in ["b 2\na 1\n", &short] {
         let sandbox = Sandbox::new().with("in", lines).with("long", "          7\n");
@@ -154,6 +179,7 @@ fn a_key_needs_a_record_size() {
     let (input, expected) = numbers(100);
     let sandbox = Sandbox::new().with("in", input);
     assert_eq!(doubted(&sandbox, "--key 0:u64", &["--record-size"]), expected);
+    assert_eq!(doubted(&sandbox, "--where '4:u32 >= 0'", &["--record-size"]), expected);
     assert_eq!(sandbox.run("extsort --strict --key value in -"), expected);
 }
 
@@ -163,6 +189,13 @@ fn a_count_around_the_records_goes_stale() {
     let options = "--lines --header 1 --trailer 1 -u";
     assert_eq!(doubted(&sandbox, options, &["trailer", "stale"]), b"HDR\nA1\nTRL 2\n");
     assert_eq!(sorted(&format!("--strict {options}"), "HDR\nB\nA\nTRL 2\n"), b"HDR\nA\nB\nTRL 2\n");
+
+    let sandbox = Sandbox::new().with("in", "HDR 2\nA\nB\n").with("none", "HDR 0\n");
+    for verb in ["", "merge"] {
+        let job = format!("extsort {verb} --lines --header 1 -o - in");
+        assert_eq!(sandbox.warns(&format!("{job} in"), &["count of 2"]), b"HDR 2\nA\nA\nB\nB\n");
+        assert_eq!(sandbox.run(&format!("{job} none --strict")), b"HDR 2\nA\nB\n");
+    }
 
     let headers: [&[u8]; 4] = [b"\x03\0\0\0", b"H2024010100003", b"\xc8\0\0\x3c", &ebcdic("HDR 3")];
     for header in headers {

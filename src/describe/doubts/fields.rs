@@ -7,7 +7,7 @@ use crate::describe::family::Family;
 use crate::describe::sample::Sample;
 use crate::describe::settle::Basis;
 use crate::options::{ENCODING, LINES, OCCURS, RECORD_SIZE};
-use crate::record::{Field, Framing, Kind, Position};
+use crate::record::{Field, Framing, Kind, Measure, Position};
 use crate::size::Count;
 use crate::sync::lock;
 
@@ -27,7 +27,7 @@ impl Description {
             self.assumed_encoding(),
             self.binary_fields_in_lines(),
             self.field_beyond_every_line(used).filter(|_| has_seen_all),
-            self.key_without_record_size(used),
+            self.field_without_record_size(used),
             compared.and_then(|field| self.text_against_ebcdic(field)),
             self.field_after_varying_table(used),
         ];
@@ -53,7 +53,11 @@ impl Description {
 
     pub fn note_lines<'a>(&self, bodies: impl Iterator<Item = &'a [u8]>) {
         let unit = if self.layout.is_lines() { self.layout.encoding.unit() } else { 1 };
-        let longest = bodies.map(<[u8]>::len).max().unwrap_or(0) / unit;
+        let columns = |body: &[u8]| match self.layout.measure {
+            Measure::Chars => self.layout.length_in_chars(body),
+            _ => body.len() / unit,
+        };
+        let longest = bodies.map(columns).max().unwrap_or(0);
         self.findings.longest_line.fetch_max(longest, Relaxed);
     }
 
@@ -100,13 +104,12 @@ impl Description {
         ))
     }
 
-    fn key_without_record_size(&self, used: &[Field]) -> Option<String> {
-        let mut keys = self.key.parts.iter().map(|part| &part.field).filter(|_| self.is_guessed);
-        let key =
-            keys.find(|key| !["value", "record"].contains(&&*key.name) && used.contains(key))?;
+    fn field_without_record_size(&self, used: &[Field]) -> Option<String> {
+        let is_placed = |field: &&Field| !["value", "record"].contains(&&*field.name);
+        let field = used.iter().filter(|_| self.is_guessed).find(is_placed)?;
         Some(format!(
-            "key {} lies in records that are only assumed to have 8 bytes; give {RECORD_SIZE}",
-            key.name
+            "field {} lies in records that are only assumed to have 8 bytes; give {RECORD_SIZE}",
+            field.name
         ))
     }
 

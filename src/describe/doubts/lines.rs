@@ -12,6 +12,9 @@ use crate::record::{Encoding, Endian, LineEnds};
 /// A pattern that holds this many times running is not chance.
 const RECURRENCES: usize = 4;
 
+/// The same where the bytes between the line ends are not plain text.
+const RECURRENCES_IN_ODD_TEXT: usize = 8;
+
 /// Records too long to be compared within a sample are taken for lines if it has so many line ends.
 const MANY_LINES: usize = 100;
 
@@ -32,8 +35,11 @@ pub fn in_fixed_records(sample: Sample, size: usize, is_uneven: bool) -> Option<
             format!("give {LINES}, or {}", RECORD_SIZE.with(len)),
         )
     };
+    let sample = sample.without_padding(size);
     let Some(ends) = line_ends_of_text(sample.bytes, size) else {
-        return line_end_after_binary_record(sample.bytes, size).map(every);
+        return line_end_after_binary_record(sample.bytes, size)
+            .or_else(|| line_out_of_step(sample.bytes, size))
+            .map(every);
     };
     let is_ended = sample.is_last && ends.last() == Some(&sample.bytes.len());
     let recurs = ends.len() >= RECURRENCES || is_ended && ends.len() >= 2;
@@ -53,9 +59,16 @@ pub fn in_fixed_records(sample: Sample, size: usize, is_uneven: bool) -> Option<
 }
 
 /// Binary data that would be cut wherever a byte happens to be a line end.
-pub fn of_binary_data(sample: Sample, encoding: Encoding) -> Option<Contradiction> {
+pub fn of_binary_data(
+    sample: Sample,
+    encoding: Encoding,
+    has_copybook: bool,
+) -> Option<Contradiction> {
     encoding.with_ascii(sample.bytes, is_binary).then(|| {
-        let remedy = format!("describe its records with {RECORD_SIZE} or {COPYBOOK}, not as text");
+        let remedy = match has_copybook {
+            true => format!("leave out {LINES}"),
+            false => format!("describe its records with {RECORD_SIZE} or {COPYBOOK}, not as text"),
+        };
         Contradiction::new("it is binary data, not lines of text", remedy)
     })
 }
@@ -77,19 +90,49 @@ fn is_binary(bytes: &[u8]) -> bool {
     let readable = (0..128u8).filter(|code| code.is_ascii_whitespace() || code.is_ascii_digit());
     let readable: usize = readable.map(|code| counts[usize::from(code)]).sum();
     let is_unreadable = kinds > 2 && zeros > 0 && 32 * readable < bytes.len() - zeros;
-    looks_random || looks_like_small_numbers || is_unreadable && controls > line_ends
+    // Records that are mostly text have few controls too, but of all kinds and far more than lines.
+    let has_binary_fields = kinds > 12 && zeros > 0 && controls > 4 * line_ends;
+    looks_random
+        || looks_like_small_numbers
+        || has_binary_fields
+        || is_unreadable && controls > line_ends
 }
 
 /// The offset past each line end, if `bytes` are text that has any. Records of one character each
 /// cut nothing that is meant to stay whole, so they have none.
 fn line_ends_of_text(bytes: &[u8], size: usize) -> Option<Vec<usize>> {
-    let mut encodings = TEXT_ENCODINGS.into_iter().filter(|encoding| size > encoding.unit());
-    encodings.find_map(|encoding| {
-        let ends = LineEnds::new(encoding);
-        let has_lines = ends.find(bytes).next().is_some() && is_text(bytes, encoding);
+    let feeds = TEXT_ENCODINGS.map(|encoding| (encoding, LineEnds::new(encoding)));
+    let returns = (Encoding::Utf8, LineEnds::carriage_returns(Encoding::Utf8));
+    let mut candidates = feeds.into_iter().chain([returns]);
+    let (_, ends) = candidates.find(|(encoding, ends)| {
+        let reads =
+            || is_text(bytes, *encoding) || *encoding == Encoding::Latin1 && is_odd_text(bytes);
         let has_words = || encoding.with_ascii(bytes, |text| !text.trim_ascii().is_empty());
-        (has_lines && has_words()).then(|| ends.find(bytes).collect())
-    })
+        size > encoding.unit() && ends.find(bytes).next().is_some() && reads() && has_words()
+    })?;
+    Some(ends.find(bytes).collect())
+}
+
+/// Whether `bytes` are lines in a script other than Latin, or with a control character or two as
+/// separators.
+fn is_odd_text(bytes: &[u8]) -> bool {
+    let is_odd = |code: &u8| !code.is_ascii_whitespace() && memchr::memchr(*code, bytes).is_some();
+    !is_odd(&0)
+        && (1..32).filter(is_odd).nth(2).is_none()
+        && memchr::memchr_iter(b'\n', bytes).nth(RECURRENCES_IN_ODD_TEXT - 1).is_some()
+        && 2 * bytes.iter().filter(|byte| **byte >= b' ').count() > bytes.len()
+}
+
+/// The length of lines that are padded with zeros, if their ends wander through records of `size`
+/// bytes. A number that recurs in a field would keep its place.
+fn line_out_of_step(bytes: &[u8], size: usize) -> Option<usize> {
+    let ends = || LineEnds::new(Encoding::Utf8).find(bytes);
+    let len = ends().next()?;
+    let is_regular =
+        bytes.len() / len >= RECURRENCES_IN_ODD_TEXT && ends().eq((len..=bytes.len()).step_by(len));
+    let wanders = !len.is_multiple_of(size) && !size.is_multiple_of(len);
+    let has_words = || bytes.iter().any(u8::is_ascii_alphanumeric);
+    (is_regular && wanders && has_words() && !is_binary(bytes)).then_some(len)
 }
 
 /// The distance between the line `ends` of `len` bytes, if it is always the same.

@@ -18,13 +18,16 @@ use super::description::{Description, Trust};
 use super::sample::{Sample, Search, Source, Sources};
 use super::sniff::{refuse_containers, refuse_wrong_guess};
 use crate::error::{Error, Result};
-use crate::options::{FORCE, LINES};
+use crate::options::{FORCE, LINES, RECORD_SIZE};
 use crate::read::Stream;
 use crate::record::Framing;
 use crate::size::Count;
 use crate::sync::lock;
 use contradiction::Contradiction;
 pub use prefixes::likelier_prefix;
+
+/// EBCDIC text that is longer than this and has no line end is hardly meant as one line.
+const LONGEST_LONE_LINE: usize = 256;
 
 impl Description {
     /// Checks every input that can be looked at before the job starts.
@@ -104,7 +107,10 @@ impl Description {
             }
         }
         let warning = tolerated.or_else(misstated).map(Contradiction::into_warning);
-        if let Some(warning) = warning.or_else(|| self.lines_too_long(sample)) {
+        if let Some(warning) = warning
+            .or_else(|| self.lines_too_long(sample))
+            .or_else(|| self.ebcdic_without_lines(sample))
+        {
             lock(&self.findings.warning).get_or_insert(format!("{name}: {warning}"));
         }
         Ok(())
@@ -121,7 +127,9 @@ impl Description {
             Framing::Fixed(size) => prefixes::in_sample(sample, Some(size), is_uneven)
                 .or_else(|| lines::in_fixed_records(sample, size, is_uneven)),
             Framing::Lines(_) | Framing::Delimited(_) => prefixes::in_sample(sample, None, false)
-                .or_else(|| lines::of_binary_data(sample, self.layout.encoding))
+                .or_else(|| {
+                    lines::of_binary_data(sample, self.layout.encoding, self.copybook.is_some())
+                })
                 .filter(|_| !self.are_lines_of_binary_records(sample)),
         }
     }
@@ -137,6 +145,15 @@ impl Description {
             let lengths = sample.bodies(self.layout.framing).map(<[u8]>::len);
             let whole: usize = lengths.filter(|len| *len == copybook.record_size).sum();
             copybook.has_binary_fields && 3 * whole > sample.bytes.len()
+        })
+    }
+
+    /// The warning for a data set of fixed records that would be read as one line, and so not sorted.
+    fn ebcdic_without_lines(&self, sample: Sample) -> Option<String> {
+        let Framing::Lines(ends) = self.layout.framing else { return None };
+        let is_long = self.copybook.is_none() && sample.bytes.len() > LONGEST_LONE_LINE;
+        (self.layout.encoding.is_ebcdic() && is_long && ends.find(sample.bytes).next().is_none()).then(|| {
+            format!("it shows no line end; if its records have none, give {RECORD_SIZE} in place of {LINES}")
         })
     }
 

@@ -111,9 +111,11 @@ impl<'a> Chain<'a> {
         let is_text = |body: &&[u8]| body.iter().all(|byte| (32..255).contains(byte));
         let is_uniform = self.bodies.iter().all(|body| body.len() == longest);
         // Chance is ruled out only if such prefixes do not also stand outside the chain.
+        let leaves_chain = |step: &usize| !(is_uniform && step.is_multiple_of(longest + around));
         let steps = [
             Some(self.prefix.before()),
-            size.filter(|size| !(is_uniform && size.is_multiple_of(longest + around))),
+            Some(size_of::<u64>()).filter(leaves_chain),
+            size.filter(leaves_chain),
         ];
         let stands_out = |most| {
             !steps.into_iter().flatten().any(|step| self.has_prefix_at_most_steps(step, most))

@@ -53,6 +53,28 @@ fn lines_are_noticed_in_any_encoding_and_of_any_lengths() {
 }
 
 #[test]
+fn lines_are_noticed_in_any_script_and_among_padding() {
+    let lines = |line: fn(&str) -> Vec<u8>| -> Vec<u8> {
+        words(60).iter().flat_map(|it| line(it)).collect()
+    };
+    let plain = lines(|word| format!("{word}\n").into());
+    for (name, bytes) in [
+        ("CR alone", lines(|word| format!("{word}\r").into())),
+        ("Cyrillic", lines(|word| word.bytes().map(|byte| byte | 0xc0).chain([b'\n']).collect())),
+        ("separators", lines(|word| format!("{word}\x01{word}\n").into())),
+        ("zeros in lines", lines(|word| format!("{word:\0<30}\n").into())),
+        ("zeros before", [&[0; 1200], &plain[..]].concat()),
+        ("zeros after", [&plain[..], &[0; 1200]].concat()),
+    ] {
+        for size in SIZES {
+            assert!(refusal(&bytes, size).contains("give --lines"), "{name} {size}");
+        }
+    }
+    assert_eq!(refusal(&lines(|word| format!("{word:\0<30}\n").into()), 31), "");
+    assert_eq!(refusal(&lines(|word| format!("{word:30}\r").into()), 31), "");
+}
+
+#[test]
 fn records_that_hold_line_ends_are_left_alone() {
     let lines: String = words(40).iter().map(|word| format!("{word:30}\r\n")).collect();
     assert_eq!(refusal(lines.as_bytes(), 32), "");
@@ -142,7 +164,8 @@ fn tables_of_integers_are_records_of_their_size() {
 
 #[test]
 fn text_may_have_some_control_characters() {
-    let is_refused = |bytes: &[u8]| lines::of_binary_data(sample(bytes), Encoding::Utf8).is_some();
+    let is_refused =
+        |bytes: &[u8]| lines::of_binary_data(sample(bytes), Encoding::Utf8, false).is_some();
     let lines: [&[u8]; 5] = [
         b"a\x01b\x02c\x03\n",
         b"AB\0\0\0\0\0\0\n",
@@ -153,6 +176,9 @@ fn text_may_have_some_control_characters() {
     assert!(lines.iter().all(|line| !is_refused(&line.repeat(500))));
     let blanks = [0x40; 200];
     assert!(is_refused(&[&b"\xc1\xf1\0\x01\x02\x1c"[..], &blanks].concat().repeat(9)));
+    let record = |id: u8| [&[0, 0, 0, id][..], &[b' '; 400]].concat();
+    assert!(is_refused(&(0..99).flat_map(record).collect::<Vec<u8>>()));
+    assert!(!is_refused(&[b"a line of a log\n".repeat(900), random(500, 1)].concat()));
     let counters: Vec<u8> = (0..5000u64).flat_map(u64::to_le_bytes).collect();
     assert!(
         is_refused(&random(200, 1)) && is_refused(&counters) && is_refused(&[1, 0, 0, 0].repeat(9))

@@ -100,6 +100,8 @@ pub struct Position {
 #[derive(Default)]
 pub struct Ledger<'a> {
     pub tally: Tally,
+    /// The records or lines of the first input, if it was read from its start.
+    pub first_input_places: Option<u64>,
     prepared: u64,
     pub duplicate_keys: u64,
     /// The first record that is out of order.
@@ -131,6 +133,10 @@ impl<'a> Ledger<'a> {
         for (origin, places) in &origins {
             first_places.push(origin.first_place.unwrap_or(position.place));
             position.place = first_places[first_places.len() - 1] + places;
+            if origin.file == reading.intake.description.first_input {
+                let before = origin.first_place.map(|_| 0).or(self.first_input_places);
+                self.first_input_places = before.map(|before| before + places);
+            }
         }
         let locate = |error: Error, spot: Spot| {
             let (origin, framing) =

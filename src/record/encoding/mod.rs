@@ -26,8 +26,12 @@ pub enum Encoding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PageNumber(u8);
 
-const ALIASES: [(&str, Encoding); 3] =
-    [("ebcdic", Encoding::Cp037), ("ascii", Encoding::Utf8), ("iso-8859-1", Encoding::Latin1)];
+const ALIASES: [(&str, Encoding); 4] = [
+    ("ebcdic", Encoding::Cp037),
+    ("ascii", Encoding::Utf8),
+    ("us-ascii", Encoding::Utf8),
+    ("iso-8859-1", Encoding::Latin1),
+];
 
 /// The character of each byte.
 type CodePage = [char; 256];
@@ -261,7 +265,11 @@ impl FromStr for Encoding {
         let known = || Self::all().map(|encoding| (encoding.name(), encoding)).chain(ALIASES);
         let wanted = bare_name(name);
         let found = known().find(|(name, _)| bare_name(name) == wanted);
-        found.map(|(_, encoding)| encoding).ok_or_else(|| {
+        let by_label = || {
+            let number = PAGES.iter().position(|(_, source)| source.has_label(name))?;
+            Self::all().find(|encoding| encoding.page_number() == Some(number))
+        };
+        found.map(|(_, encoding)| encoding).or_else(by_label).ok_or_else(|| {
             let names: Vec<&str> = known().map(|(name, _)| name).collect();
             Error::usage(format!("unknown encoding {}", quoted(name)))
                 .remedy(format!("use one of {}", names.join(", ")))
@@ -281,6 +289,21 @@ mod tests {
 
     fn named(name: &str) -> Encoding {
         name.parse().unwrap()
+    }
+
+    #[test]
+    fn the_labels_of_the_web_name_their_pages() {
+        for (label, name) in [
+            ("latin2", "iso-8859-2"),
+            ("ISO-8859-9", "cp1254"),
+            ("iso-8859-8-i", "iso-8859-8"),
+            ("x-mac-cyrillic", "mac-cyrillic"),
+            ("tis-620", "cp874"),
+            ("iso-8859-1", "latin1"),
+        ] {
+            assert_eq!(named(label).name(), name);
+        }
+        assert!("shift_jis".parse::<Encoding>().is_err());
     }
 
     #[test]

@@ -85,6 +85,14 @@ impl Source {
         matches!(self, Ebcdic(_) | EbcdicWithEuro(_))
     }
 
+    /// Whether `label` is one of the names that the web has for this page, such as `latin2`.
+    pub fn has_label(&self, label: &str) -> bool {
+        // The `-i` of Hebrew is about the direction of text, and changes no character.
+        let labelled = whatwg::Encoding::for_label(label.as_bytes())
+            .map(|it| if it == whatwg::ISO_8859_8_I { whatwg::ISO_8859_8 } else { it });
+        matches!(self, Whatwg(page) if Some(*page) == labelled)
+    }
+
     pub fn character_of_each_byte(&self) -> [char; 256] {
         let controls = EBCDIC_CONTROLS.iter().copied().map(char::from);
         let characters: Vec<char> = match *self {

@@ -120,6 +120,9 @@ fn hint(family: &str, size: &str, len: Option<usize>) -> String {
         }
         ("csv" | "tsv", "") => return format!("for delimited text, give {CSV}"),
         ("line" | "lines" | "txt", "") => return format!("use text, or for lines give {LINES}"),
+        ("descending" | "reverse" | "rev" | "r" | "d", "") => Some("desc"),
+        ("ascending" | "a", "") => Some("asc"),
+        ("zd", _) => Some("zoned"),
         ("uint", _) => Some("u"),
         ("int", _) => Some("i"),
         ("float", _) => Some("f"),

@@ -100,6 +100,9 @@ impl Layout {
         if conditions().any(|condition| plain_name(condition) == name) {
             return "that is a condition, which can only stand alone in a filter".into();
         }
+        if let Some(key) = key_for_dfsort(spec) {
+            return format!("write {key}, with one {KEY} for each field");
+        }
         let number = name.strip_prefix("col").unwrap_or(&name);
         if number.starts_with(|c: char| c.is_ascii_digit())
             && number.bytes().all(|byte| b"0123456789.,-nr".contains(&byte))
@@ -143,6 +146,27 @@ impl Layout {
             None => format!("{SHOW_FIELDS} lists the names"),
         }
     }
+}
+
+/// The key that means the same as the first of some DFSORT fields, such as `13,8,ZD,D`.
+fn key_for_dfsort(spec: &str) -> Option<String> {
+    let spec = spec.trim_matches(['(', ')']).to_ascii_lowercase();
+    let [start, len, format, ref rest @ ..] = spec.split(',').collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    let (start, len): (u16, u16) = (start.parse().ok()?, len.parse().ok()?);
+    let kind = match format {
+        "ch" => String::new(),
+        "zd" => ":zoned".into(),
+        "pd" => ":packed".into(),
+        "bi" => ":bytes".into(),
+        "fi" => format!(":i{}be", 8 * u32::from(len)),
+        "csf" | "fs" => ":num".into(),
+        _ => return None,
+    };
+    let end = start.checked_add(len)?.checked_sub(1)?;
+    let order = if rest.first() == Some(&"d") { ":desc" } else { "" };
+    Some(format!("{start}-{end}{kind}{order}"))
 }
 
 /// Whether `wanted` is `group.name` or `name of group`. Groups between the two may be left out.

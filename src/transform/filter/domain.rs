@@ -138,7 +138,10 @@ impl Domain {
             (Self::Decoded, Constant::Text(text)) => {
                 bytes(if is_padded { text.trim_end_matches(' ') } else { text }.as_bytes())
             }
-            _ => mismatch("compare it with text in quotes, or make the field num"),
+            _ => mismatch(&format!(
+                "compare it with text in quotes, or read it as a number with {}:num",
+                field.name
+            )),
         }
     }
 }

@@ -78,12 +78,10 @@ fn obstacle(field: &Field, key: &Key, others: &[Field]) -> Option<(String, &'sta
         Kind::Real => (is(", since text would hold the total only roughly"), GROUP),
         Kind::Edited { .. } => (is(", since no total is printed by a picture"), GROUP),
         Kind::Bits { .. } => (is(", since no total is written into a part of an integer"), GROUP),
-        Kind::Text(_)
-        | Kind::Bytes
-        | Kind::Bool
-        | Kind::Date
-        | Kind::Timestamp
-        | Kind::Time { .. } => (is(""), "sum an integer, float, packed, zoned or num field"),
+        Kind::Text(_) => (is(""), "add :num to it if it holds numbers as text"),
+        Kind::Bytes | Kind::Bool | Kind::Date | Kind::Timestamp | Kind::Time { .. } => {
+            (is(""), "sum an integer, float, packed, zoned or num field")
+        }
         _ if key.parts.iter().any(|part| part.field.overlaps(field)) => {
             ("which is part of the key".into(), "give a key that leaves it out")
         }
