@@ -80,7 +80,8 @@ pub fn member_name(tokens: &mut Tokens) -> Result<String> {
 
 /// The name and contents of the file beside `copybook` that `COPY member` stands for.
 pub fn find_beside(copybook: &Path, member: &str) -> Result<(String, Vec<u8>)> {
-    let folder = copybook.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
+    let folder =
+        copybook.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
     let listing = fs::read_dir(folder).map_err(|cause| Error::io("list its folder", cause))?;
     let rank = |name: &str| {
         let (stem, suffix) = name.split_at_checked(member.len())?;
