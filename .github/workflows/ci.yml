@@ -45,7 +45,20 @@ jobs:
         run: |
           brew install bash coreutils
           echo "$(brew --prefix coreutils)/libexec/gnubin" >> "$GITHUB_PATH"
-      - run: cargo test --locked --no-fail-fast
+      - if: runner.os != 'Windows'
+        run: cargo test --locked --no-fail-fast
+      # The other tests of the command are scripts for a Unix shell.
+      - if: runner.os == 'Windows'
+        run: |
+          cargo test --locked --no-fail-fast --lib
+          cargo test --locked --test suite portable::
+
+  oldest-rust:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: dtolnay/rust-toolchain@1.89.0
+      - run: cargo check --locked
 
   build:
     if: github.ref_type == 'tag'
