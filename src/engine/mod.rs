@@ -52,7 +52,7 @@ mod form;
 mod key;
 mod merge;
 mod order;
-mod pipeline;
+pub mod pipeline;
 mod plan;
 mod runs;
 mod stream;

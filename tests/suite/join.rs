@@ -112,8 +112,11 @@ fn the_right_records_of_one_key_may_outgrow_memory() {
     let rows =
         [1, 3].iter().flat_map(|left| (0..30_000).map(move |right| format!("7,{left},{right}\n")));
     let expected = format!("k,n,n_right\n{}8,2,\n9,,0\n", rows.collect::<String>());
-    let join = "extsort join --lines --field k=1-1 --field n=3-7:num --key k --how full -S 64K left right -o -";
-    assert!(text(&sandbox.run(join)) == expected);
+    let join = "extsort join --lines --field k=1-1 --field n=3-7:num --key k --how full --threads 3 left right -o -";
+    // With more memory, the rows of the one key are shared out among the threads.
+    for memory in ["64K", "1G"] {
+        assert!(text(&sandbox.run(&format!("{join} -S {memory}"))) == expected, "{memory}");
+    }
 }
 
 #[test]

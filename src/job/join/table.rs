@@ -8,9 +8,10 @@ use crate::Join;
 use crate::describe::Description;
 use crate::error::{Error, Result, nearest, quoted};
 use crate::options::SELECT;
-use crate::record::spec::split_list;
 use crate::record::time::TimeUnit;
-use crate::record::{Endian, Field, Key, Kind, Layout, MAX_DIGITS, MAX_RECORD, Values};
+use crate::record::{
+    Encoding, Endian, Field, Framing, Key, Kind, Layout, MAX_DIGITS, MAX_RECORD, Values,
+};
 use crate::transform::Held;
 
 pub struct JoinedTable {
@@ -127,7 +128,10 @@ fn selected(columns: &[JoinedColumn], lists: &[String]) -> Result<Vec<JoinedColu
             },
         )
     };
-    lists.iter().flat_map(|list| split_list(list)).map(find).collect()
+    // A layout knows how to split a list of its fields, whose names may hold commas.
+    let fields = columns.iter().map(|column| column.shown.clone()).collect();
+    let table = Layout::new(Framing::Fixed(1), Encoding::Utf8, fields);
+    lists.iter().flat_map(|list| table.split_fields(list)).map(find).collect()
 }
 
 /// A field with the left one's name, whose type holds the values of both.

@@ -1,7 +1,9 @@
 //! What a worker does with a piece of the sorted order.
 
+use std::ops::ControlFlow::Continue;
 use std::ops::Range;
 
+use crate::engine::pipeline::{self, Width};
 use crate::engine::{Block, Emit, Encoder};
 use crate::error::{Error, Result};
 use crate::job::setup::Job;
@@ -191,18 +193,36 @@ impl PieceEncoder<'_> {
     }
 
     /// Encodes finished records straight into `writer`.
-    pub fn write(&self, mut records: Records, writer: &mut Writer) -> Result<()> {
+    pub fn write(&self, records: Records, writer: &mut Writer) -> Result<()> {
         if self.job.shaping.present.is_plain(&self.job.style) {
             return writer.write_bytes(records.bytes());
         }
+        // One key of a join can have most of the rows. The merge's workers only wait meanwhile.
+        let workers = self.job.plan.workers.min(records.bytes().len() / WORTH_A_THREAD);
+        if workers < 2 {
+            return self.encode_all(records, &mut |encoded| writer.write_encoded(encoded));
+        }
+        let share = records.len().div_ceil(workers);
+        let mut starts = (0..records.len()).step_by(share);
+        let next = || Ok(starts.next().map(|at| records.slice(at..records.len().min(at + share))));
+        let encode = |records, emit: Emit<Encoded>| self.encode_all(records, emit);
+        let write = |encoded| writer.write_encoded(encoded).map(Continue);
+        let width = Width { workers, tasks: workers, results: 0 };
+        pipeline::run(&self.job.style.gate, width, next, || &encode, write)
+    }
+
+    fn encode_all(&self, mut records: Records, emit: Emit<Encoded>) -> Result<()> {
         while !records.is_empty() {
             let (count, encoded) = self.encode_some(records);
-            writer.write_encoded(encoded.map_err(|error| error.in_file(&self.job.output_name))?)?;
+            emit(encoded.map_err(|error| error.in_file(&self.job.output_name))?)?;
             records = records.slice(count..records.len());
         }
         Ok(())
     }
 }
+
+/// Encoding this many bytes of records takes several times as long as starting a thread.
+const WORTH_A_THREAD: usize = 64 << 10;
 
 /// The most cells that are decoded at a time, so that their columns stay in the cache.
 const CELLS_AT_ONCE: usize = 8 << 10;
