@@ -45,10 +45,12 @@ fn start_changing(
     reporting: &Reporting,
     stream: Stream,
 ) -> Result<(Sort, Console)> {
-    if sort.stats.as_deref().is_some_and(is_dash) {
-        sort = sort.stats("/dev/stdout");
+    for companion in [&mut sort.stats, &mut sort.rejects].into_iter().flatten() {
+        if is_dash(companion) {
+            *companion = "/dev/stdout".into();
+        }
+        is_stream(companion)?;
     }
-    sort.stats.as_deref().map(is_stream).transpose()?;
     let (cancel, console) = (Cancel::new(), Console::new(reporting, stream));
     let on_signal = console.clone();
     process::end_cleanly_on_signals(&cancel, move || {

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::checkpoint::Checkpoint;
 use crate::Sort;
+use crate::codec::Codec;
 use crate::error::{Error, Result};
 use crate::options::{REJECTS, RESUME, STATS, TYPE};
 use crate::read::Inputs;
@@ -55,6 +56,7 @@ pub fn check_companions<'i>(
     if sort.stats.is_none() && sort.rejects.is_none() {
         return Ok(());
     }
+    sort.rejects.as_deref().map(|path| check_rejects(sort, path)).transpose()?;
     let schemas = [&sort.schema].into_iter().chain(&sort.right_schema);
     let layouts = schemas.flat_map(|schema| [&schema.file, &schema.copybook]).flatten();
     let mut taken: Vec<Identity> = layouts
@@ -83,6 +85,19 @@ pub fn check_companions<'i>(
         taken.push(identity);
     }
     Ok(())
+}
+
+/// Refuses a name that rejected records must not have, or must not take from another file.
+fn check_rejects(sort: &Sort, path: &Path) -> Result<()> {
+    let file = Output::path(path).resolve()?;
+    if Codec::of(&file.name).0.is_some() && !sort.force {
+        return Err(Error::usage(format!(
+            "the name promises compression, which {REJECTS} does not do"
+        ))
+        .in_file(&file.name)
+        .remedy("give it another suffix"));
+    }
+    if sort.no_clobber { file.refuse_existing().map(drop) } else { Ok(()) }
 }
 
 /// A checkpoint's files are removed at the end, so none may be an input or the output.

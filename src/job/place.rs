@@ -95,15 +95,19 @@ impl<'a> Place<'a> {
     }
 }
 
-/// Opens a file that appears together with the output.
-pub fn open_companion(context: &Context, path: &Path, sync: bool) -> Result<Destination<'static>> {
-    Output::path(path).resolve()?.open(WriteOptions { sync, buffer_size: 0 }, &context.gate)
+/// Opens the file of `--rejects`, if one is wanted. It appears together with the output.
+pub fn open_rejects(context: &Context, sync: bool) -> Result<Option<Destination<'static>>> {
+    let Some(path) = &context.sort.rejects else { return Ok(None) };
+    let file = Output::path(path).resolve()?;
+    let file = if context.sort.no_clobber { file.refuse_existing()? } else { file };
+    file.open(WriteOptions { sync, buffer_size: 0 }, &context.gate).map(Some)
 }
 
 /// Writes the file of `--stats`, if one is wanted, ready to be published.
 pub fn write_stats(context: &Context, json: impl FnOnce() -> String) -> Result<Option<Staged>> {
     let Some(path) = &context.sort.stats else { return Ok(None) };
-    let mut file = open_companion(context, path, false)?;
+    let options = WriteOptions { sync: false, buffer_size: 0 };
+    let mut file = Output::path(path).resolve()?.open(options, &context.gate)?;
     file.write_all(json().as_bytes()).map_err(|cause| Error::io("write", cause))?;
     file.finish()
 }

@@ -9,7 +9,7 @@ use super::outlet::AsRead;
 use super::setup::{FieldUse, Recipe, Shaping, resolve_all};
 use crate::describe::Description;
 use crate::error::{Error, Result};
-use crate::options::{FIELD, KEY, NUMBER, PER, SELECT, Verb};
+use crate::options::{FIELD, KEY, NUMBER, PER, SELECT, Verb, WHERE};
 use crate::record::{Endian, Field, Key, Kind, Layout};
 use crate::transform::{Combine, Held, Sum, Top, Unique};
 use crate::write::{self, Form, Request};
@@ -69,7 +69,7 @@ pub fn recipe(
     };
     let reshape = keyed.map(|keyed| Box::new(keyed) as Box<dyn Reshape>);
     let fields = FieldUse { held, reshape, used: [keys, summed, shown].concat(), checked };
-    let intake = context.intake(description, &sort.filters, fields)?;
+    let intake = context.intake(description, (WHERE, &sort.filters), fields)?;
     Ok(Recipe { intake, shaping, sorted_by: write::sorted_by(key, form.fields()), form })
 }
 
@@ -94,7 +94,8 @@ pub fn selected(
     layout: &Layout,
     number: Option<&Field>,
 ) -> Result<Option<Vec<Field>>> {
-    let resolve = |spec: &str| match number.filter(|it| it.name.eq_ignore_ascii_case(spec)) {
+    let plain = |name: &str| name.to_lowercase().replace('-', "_");
+    let resolve = |spec: &str| match number.filter(|it| plain(&it.name) == plain(spec)) {
         Some(number) => Ok(vec![number.clone()]),
         None => layout.resolve(spec),
     };

@@ -126,9 +126,7 @@ impl Context<'_> {
         let reserves_output = needs.claim(self, job, place, &store, checkpoint)?;
         let options = WriteOptions { sync: !sort.no_sync, buffer_size: job.plan.output_buffer };
         needs.size_output(place.open(self, options)?, reserves_output)?;
-        let rejects =
-            sort.rejects.as_ref().map(|path| place::open_companion(self, path, options.sync));
-        let ledger = Mutex::new(Ledger::new(rejects.transpose()?));
+        let ledger = Mutex::new(Ledger::new(place::open_rejects(self, options.sync)?));
 
         let parts = Parts::new(
             &job.style,
@@ -155,7 +153,11 @@ impl Context<'_> {
         let (tally, rejects) =
             (ledger.tally, ledger.rejects.as_mut().map(|file| file.finish()).transpose()?);
         warnings::about_input(self, tally)?;
-        let own_records = tally.records - tally.right_records;
+        // A search, and a conversion with a limit, read only some of the records.
+        let own_records = match needs.input_records(job) {
+            Some(records) if matches!(self.verb, Verb::Find | Verb::Convert) => records,
+            _ => tally.records - tally.right_records,
+        };
         let first_records = match input_count == 1 || self.verb == Verb::Join {
             true => Some(own_records),
             false => ledger.first_input_places,

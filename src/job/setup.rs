@@ -10,7 +10,7 @@ use super::{doubts, group, records};
 use crate::describe::{Description, MeasureGuess, Sources, Terms};
 use crate::engine::{Demand, InputSize, Plan};
 use crate::error::{Error, Result};
-use crate::options::{INVALID, MEMORY, RAW_TEXT, REJECTS, Verb};
+use crate::options::{INVALID, MEMORY, Opt, RAW_TEXT, REJECTS, Verb};
 use crate::read::{Chunk, Inputs, Stream};
 use crate::record::{Field, Layout, MAX_RECORD};
 use crate::size::Size;
@@ -132,11 +132,12 @@ impl Context<'_> {
     pub fn intake(
         &self,
         description: &Arc<Description>,
-        filters: &[String],
+        (option, filters): (Opt, &[String]),
         fields: FieldUse,
     ) -> Result<Intake> {
         let layout = &description.layout;
-        let filter = (!filters.is_empty()).then(|| Where::new(filters, layout)).transpose()?;
+        let filter =
+            (!filters.is_empty()).then(|| Where::new(option, filters, layout)).transpose()?;
         let on_invalid = match (self.sort.rejects.is_some(), description.invalid_is_missing) {
             (false, false) => OnInvalid::Fail,
             (false, true) => OnInvalid::TreatAsMissing,

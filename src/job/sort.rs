@@ -84,10 +84,7 @@ impl<'s> Stage<'s> {
         self.read_trailer_ahead(&inputs)?;
         let phase = if self.context.verb == Verb::Show { Phase::Reading } else { Phase::Writing };
         let (job, mut reading) = (self.job, self.reading(inputs, Purpose::Copy, phase));
-        // If the limit alone drops records, none past it is read, and so none can be at fault.
-        let is_fixed = job.intake.description.layout.framing.size().is_some();
-        let drops_none = job.intake.filter.is_none() && self.context.sort.rejects.is_none();
-        if is_fixed && drops_none && !job.writes_trailer() {
+        if self.context.sort.rejects.is_none() && !job.writes_trailer() {
             reading = reading.stop_after(job.shaping.limit);
         }
         self.engine.figures.runs.store(count.is_some().into(), Relaxed);

@@ -81,6 +81,11 @@ impl Needs {
         })
     }
 
+    /// How many records the inputs have, if their size tells.
+    pub fn input_records(&self, job: &Job) -> Option<u64> {
+        Some(self.input? / job.intake.description.layout.framing.size()? as u64)
+    }
+
     pub fn without_runs(self) -> Self {
         Self { runs_and_passes: Some((1, 0)), run_bytes: 0, ..self }
     }

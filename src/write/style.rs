@@ -143,7 +143,7 @@ impl Style {
         debug_assert_eq!(columns.len(), fields.len());
         match format {
             Format::Parquet => parquet::encode(fields, columns, &mut out.columns)?,
-            Format::Table => table::encode(columns, &mut out.cells),
+            Format::Table => table::encode(fields, columns, &mut out.cells),
             _ => out.guarded_cells += self.dialect(*format).encode(fields, columns, &mut out.bytes),
         }
         Ok(())

@@ -59,10 +59,13 @@ pub fn write_table<const N: usize>(
 }
 
 /// Appends the text of each cell of `columns`, row by row.
-pub fn encode(columns: &mut [record::Column], out: &mut Strings) {
+pub fn encode(fields: &[Field], columns: &mut [record::Column], out: &mut Strings) {
     let rows = columns.first().map_or(0, record::Column::len);
-    let columns: Vec<Strings> =
-        columns.iter_mut().map(|column| Dialect::Bare.cells(column, &mut 0)).collect();
+    let columns: Vec<Strings> = fields
+        .iter()
+        .zip(columns)
+        .map(|(field, column)| Dialect::Bare.cells(field, column, &mut 0))
+        .collect();
     for row in 0..rows {
         for cells in &columns {
             out.push(printable(&String::from_utf8_lossy(cells.get(row))).as_bytes());

@@ -7,7 +7,7 @@ use std::mem;
 use std::ops::Range;
 
 use super::spell::{self, Calendar};
-use crate::record::{Column, Field, Strings, Values};
+use crate::record::{Column, Field, Position, Strings, Values};
 
 /// Short texts are copied as this many bytes and then cut back, which needs no call to `memcpy`.
 const CHUNK: usize = 32;
@@ -15,6 +15,14 @@ const CHUNK: usize = 32;
 /// A spreadsheet runs a cell that starts with one of these as a formula.
 fn starts_formula(byte: u8) -> bool {
     matches!(byte, b'=' | b'+' | b'-' | b'@' | b'\t' | b'\r')
+}
+
+/// Whether `text` is a sign and then a number, which a spreadsheet reads as that.
+fn is_signed_number(text: &[u8]) -> bool {
+    let [b'+' | b'-', number @ ..] = text else { return false };
+    let is_float = || str::from_utf8(number).is_ok_and(|it| it.parse::<f64>().is_ok());
+    matches!(number, [b'0'..=b'9' | b'.', ..])
+        && (number.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b',')) || is_float())
 }
 
 #[derive(Clone, Copy)]
@@ -46,8 +54,11 @@ impl Dialect {
     /// Appends the rows of `columns`. Returns the number of cells that were guarded.
     pub fn encode(self, fields: &[Field], columns: &mut [Column], out: &mut Vec<u8>) -> u64 {
         let mut guarded = 0;
-        let mut cells: Vec<Strings> =
-            columns.iter_mut().map(|column| self.cells(column, &mut guarded)).collect();
+        let mut cells: Vec<Strings> = fields
+            .iter()
+            .zip(&mut *columns)
+            .map(|(field, column)| self.cells(field, column, &mut guarded))
+            .collect();
         if let Self::Delimited { delimiter, .. } = self {
             if let [only] = &mut cells[..] {
                 quote_empty_cells(only);
@@ -70,7 +81,7 @@ impl Dialect {
     }
 
     /// The text of each cell of `column`, whose contents may be taken.
-    pub fn cells(self, column: &mut Column, guarded: &mut u64) -> Strings {
+    pub fn cells(self, field: &Field, column: &mut Column, guarded: &mut u64) -> Strings {
         let is_json = matches!(self, Self::Json);
         let rows = Spelling { len: column.len(), missing: &column.missing, is_json };
         match &mut column.values {
@@ -96,7 +107,14 @@ impl Dialect {
             Values::Bytes(bytes) => rows.each_as_string(|row, out| spell::hex(bytes.get(row), out)),
             Values::Text(texts) => match self {
                 Self::Delimited { delimiter, guards_formulas } => {
-                    delimited_texts(rows, texts, delimiter, guards_formulas.then_some(guarded))
+                    // The numbers of a delimited input are text too, until they are given a kind.
+                    let spares_numbers = field.position == Position::Cell;
+                    let is_formula = |text: &[u8]| {
+                        guards_formulas
+                            && text.first().is_some_and(|first| starts_formula(*first))
+                            && !(spares_numbers && is_signed_number(text))
+                    };
+                    delimited_texts(rows, texts, delimiter, is_formula, guarded)
                 }
                 Self::Json => json_texts(rows, texts),
                 Self::Bare => mem::take(texts),
@@ -178,19 +196,19 @@ fn find_special(bytes: &[u8], start: usize, is_special: impl Fn(u8) -> bool) -> 
     plain + bytes[plain..].iter().take_while(|byte| !is_special(**byte)).count()
 }
 
-/// Quotes the texts that need it. If `guarded` is given, a text that starts like a formula gets an
-/// apostrophe before it, and is counted there.
+/// Quotes the texts that need it. One that `is_formula` gets an apostrophe before it, and is counted
+/// in `guarded`.
 fn delimited_texts(
     rows: Spelling,
     texts: &mut Strings,
     delimiter: u8,
-    mut guarded: Option<&mut u64>,
+    is_formula: impl Fn(&[u8]) -> bool,
+    guarded: &mut u64,
 ) -> Strings {
     let is_special =
         |byte| (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
-    let is_formula = |text: &[u8]| text.first().is_some_and(|first| starts_formula(*first));
     let mut special = find_special(&texts.bytes, 0, is_special);
-    if special == texts.bytes.len() && !(guarded.is_some() && texts.iter().any(is_formula)) {
+    if special == texts.bytes.len() && !texts.iter().any(&is_formula) {
         return mem::take(texts);
     }
     rows.each(|row, out| {
@@ -200,8 +218,8 @@ fn delimited_texts(
             special = find_special(&texts.bytes, span.end, is_special);
             out.push(b'"');
         }
-        if let Some(guarded) = guarded.as_mut().filter(|_| is_formula(text)) {
-            **guarded += 1;
+        if is_formula(text) {
+            *guarded += 1;
             out.push(b'\'');
         }
         if needs_quotes && memchr::memchr(b'"', text).is_some() {

@@ -11,8 +11,8 @@ fn random_condition(
     reach: i32,
     quote: &dyn Fn(i32) -> String,
 ) -> (String, impl Fn(Option<i32>) -> bool + use<>) {
-    let (low, form) = (rng.i32(0..reach + 2), rng.u8(..5));
-    let high = low + pick(rng, &[0, 1, reach / 9]);
+    let (low, form) = (rng.i32(0..reach + 2), rng.u8(..7));
+    let high = low + pick(rng, &[0, 1, reach / 9, reach / 2]);
     let (a, b) = (quote(low), quote(high));
     let words = [
         format!("k = {a}"),
@@ -20,11 +20,18 @@ fn random_condition(
         format!("k in ({a}, {b})"),
         format!("k <= {a}"),
         format!("k > {b} or k is missing"),
+        format!("k < {a} or k > {b}"),
+        format!("k != {b} and (k <= {a} or k in ({b}, {a}) or k >= {b})"),
     ];
     let holds = move |key: Option<i32>| {
-        key.map_or(form == 4, |k| {
-            [k == low, k >= low && k < high, k == low || k == high, k <= low, k > high]
-                [usize::from(form)]
+        key.map_or(form == 4, |k| match form {
+            0 => k == low,
+            1 => k >= low && k < high,
+            2 => k == low || k == high,
+            3 => k <= low,
+            4 => k > high,
+            5 => k < low || k > high,
+            _ => k != high && (k <= low || k >= high),
         })
     };
     (words[usize::from(form)].clone(), holds)
@@ -35,7 +42,7 @@ fn it_finds_what_a_filter_would() {
     for (seed, mut rng) in seeds(120) {
         let (is_lines, is_text, descends) = (rng.bool(), rng.u8(..3) == 0, rng.bool());
         let (count, reach) =
-            (pick(&mut rng, &[0, 1, 40, 9000, 9000]), pick(&mut rng, &[3, 500, 90_000]));
+            (pick(&mut rng, &[0, 1, 40, 9000, 20_000]), pick(&mut rng, &[3, 500, 90_000]));
         let mut keys: Vec<Option<i32>> =
             (0..count).map(|_| (is_text || rng.u8(..20) > 0).then(|| rng.i32(1..=reach))).collect();
         keys.sort_by_key(|key| key.map_or(i32::MAX, |key| if descends { -key } else { key }));
@@ -43,7 +50,11 @@ fn it_finds_what_a_filter_would() {
         let mut record = |(at, key): (usize, &Option<i32>)| {
             let key = key.map_or("      ".into(), |key| format!("{key:06}"));
             let tail = "x".repeat(rng.usize(..if at % 900 == 5 { longest } else { 9 }));
-            format!("{key}{at:4}{}", if is_lines { tail + ending } else { String::new() })
+            format!(
+                "{key}{:4}{}",
+                at % 10_000,
+                if is_lines { tail + ending } else { String::new() }
+            )
         };
         let records: Vec<String> = keys.iter().enumerate().map(&mut record).collect();
 
@@ -88,6 +99,22 @@ fn it_reads_little_and_writes_an_array_of_what_it_found() {
     );
     assert_eq!(sandbox.read("out.npy"), sandbox.read("some.npy"));
     assert!(sandbox.json("stats")["records_in"].as_u64().unwrap() < 5000);
+}
+
+#[test]
+fn it_passes_over_what_lies_between_distant_matches() {
+    let line = |n| format!("{n:6} {}\n", if [70_000, 90_000].contains(&n) { 'x' } else { '1' });
+    let sandbox = Sandbox::new().with("in", (0..100_000).map(line).collect::<String>());
+    for layout in ["--lines", "-R 9"] {
+        let find = format!("extsort find {layout} --field k=1-6:num --field n=8-8:num --key k");
+        let found = sandbox.run(&format!(
+            "ulimit -n 16; {find} --where 'k < 1 or k in (99999, 41, 40) or k > 50000 and k <= 50001' --stats stats in -"
+        ));
+        assert_eq!(text(&found), [0, 40, 41, 50_001, 99_999].map(line).concat());
+        assert!(sandbox.json("stats")["records_in"].as_u64().unwrap() < 10_000);
+        sandbox
+            .refuses(&format!("{find} --where 'k in (3, 30000, 90000)' in out.csv"), &[" 90001:"]);
+    }
 }
 
 #[test]

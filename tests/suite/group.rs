@@ -190,3 +190,19 @@ fn a_sort_that_combines_early_writes_the_same() {
     let sandbox = Sandbox::new().with("in", "A 9\n".repeat(9000));
     sandbox.refuses("extsort --lines --key 1-1 --sum 3-3:num in out", &["81000", "does not fit"]);
 }
+
+/// The rows of a batch are added and shown a few at a time if they have many sums of floats.
+#[test]
+fn many_sums_of_floats_lose_no_row() {
+    let names: Vec<String> = (0..40).map(|at| format!("c{at}")).collect();
+    let row = |n: u32| format!("{}{}\n", n % 150, format!(",{}.5", n / 150).repeat(40));
+    let rows: String = (0..450).map(row).collect();
+    let sandbox = Sandbox::new().with("in.csv", format!("k,{}\n{rows}", names.join(",")));
+    let sums = names.join(":real,") + ":real";
+    for memory in ["64K", "64M"] {
+        let table =
+            sandbox.run(&format!("extsort group --key k:num --sum {sums} -S {memory} in.csv -"));
+        let expected = (0..150).map(|key| format!("{key}{}", ",4.5".repeat(40)));
+        assert!(text(&table).lines().skip(1).eq(expected), "{memory}");
+    }
+}

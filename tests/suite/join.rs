@@ -144,3 +144,23 @@ fn keys_of_other_types_and_encodings_match_by_value() {
         &["did you mean note?"],
     );
 }
+
+#[test]
+fn delimited_files_keep_their_numbers_and_can_give_them_a_kind() {
+    let sandbox = Sandbox::new()
+        .with("left.csv", "id,n\n1,-2.50\n2,-1+1\n")
+        .with("right.csv", "id,n,day\n1,+1e3,2024-02-29\n3,-7,\n");
+    let join = "extsort join left.csv right.csv -o -";
+    let table = sandbox.warns(&format!("{join} --key id --how full"), &["1 text cell"]);
+    assert_eq!(text(&table), "id,n,n_right,day\n1,-2.50,+1e3,2024-02-29\n2,'-1+1,,\n3,,-7,\n");
+
+    let typed = "--key id --how right --select id:num,n_right:num.1,day:date --to jsonl";
+    assert_eq!(
+        text(&sandbox.run(&format!("{join} {typed}"))),
+        "{\"id\":1,\"n_right\":1000.0,\"day\":\"2024-02-29\"}\n{\"id\":3,\"n_right\":-7.0,\"day\":null}\n"
+    );
+    sandbox.refuses(&format!("{join} --key id --select n:num"), &["left.csv: line 3"]);
+    sandbox.refuses(join, &["no key to join by", "--key"]);
+    sandbox
+        .refuses(&format!("{join} --key id --right-where 'm = 1'"), &["--right-where, column 1"]);
+}

@@ -116,3 +116,50 @@ fn a_resumed_sort_has_the_rejects_of_the_runs_that_it_reuses() {
     assert!(report.records_in == 30_000 && text(&sandbox.read("out")) == good.concat());
     assert_eq!(text(&sandbox.read("bad")), bad.into_iter().rev().collect::<String>());
 }
+
+#[test]
+fn what_follows_a_limit_is_no_fault_in_any_budget() {
+    let lines = |flawed: &str| {
+        let line = |n| if n == 9000 { format!("{flawed}\n") } else { format!("{n:5} {}\n", n % 2) };
+        (0..12_000).map(line).collect::<String>()
+    };
+    let convert = "convert --lines";
+    let cases = [
+        (convert, " 9000 x", "line 9001"),
+        ("convert -R 8", " 9000 x", "record 9001"),
+        ("find -R 8 --key k --where 'k >= 0'", " 9000 x", "record 9001"),
+        ("convert --lines --invalid last", " 9000 x", "1 invalid field"),
+        (convert, "", "1 empty line"),
+    ];
+    for (job, flawed, complaint) in cases {
+        let sandbox = Sandbox::new().with("in", lines(flawed));
+        for memory in ["64K", "64M"] {
+            let job = format!(
+                "extsort {job} --field k=1-5:num --field n=7-7:num --where 'k != 4 and k != 5' --strict -S {memory}"
+            );
+            let table = text(&sandbox.run(&format!("{job} --limit 8998 --to csv in -")));
+            assert!(table.lines().count() == 8999 && table.ends_with("8999,1\n"), "{job}");
+            sandbox.refuses(&format!("{job} --limit 8999 in out.csv"), &[complaint]);
+        }
+    }
+}
+
+#[test]
+fn the_file_of_rejects_is_named_as_an_output_is() {
+    let sandbox = Sandbox::new().with("in", "2\nx\n1\n").with("old", "kept");
+    let sort = "extsort --lines --key 1-1:num in out --rejects";
+    sandbox.refuses(&format!("{sort} old --no-clobber"), &["old", "exists"]);
+    sandbox.refuses(&format!("{sort} bad.gz"), &["bad.gz", "promises compression"]);
+    assert_eq!(sandbox.run(&format!("{sort} -")), b"x\n");
+    assert_eq!(sandbox.list("."), ["in", "old", "out"]);
+}
+
+#[test]
+fn a_count_in_a_header_is_stale_even_if_few_records_are_read() {
+    let records: String = (0..9000).map(|n| format!("{n:5}")).collect();
+    let sandbox = Sandbox::new().with("in", format!("N=9000 {records}"));
+    for job in ["convert --limit 1", "find --key k --where 'k = 0'"] {
+        let script = format!("extsort {job} -R 5 --header 7 --field k=1-5:num in -");
+        assert_eq!(sandbox.warns(&script, &["count of 9000"]), b"N=9000     0");
+    }
+}

@@ -5,7 +5,7 @@
 //! shows that almost at once.
 
 use std::cmp::Ordering;
-use std::io::{Read, Take};
+use std::io::{self, Read, Take};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -17,6 +17,9 @@ use crate::storage::{self, FileId, Gate, Input, Source};
 use crate::transform::Bounds;
 
 const WINDOW: u64 = 8 << 10;
+
+/// A bisection takes about as long as reading and filtering this many bytes in a row.
+const WORTH_A_BISECTION: u64 = 8 * WINDOW;
 
 pub struct SortedFile<'a> {
     input: Input<'a>,
@@ -62,6 +65,21 @@ impl<'a> SortedFile<'a> {
         Ok(source.take(range.end - range.start))
     }
 
+    /// The bytes of `ranges`, one after the other, with one descriptor open at a time.
+    pub fn joined(&self, ranges: Vec<Range<u64>>) -> Result<Joined<'a>> {
+        Ok(Joined { current: self.bytes(0..0)?, ranges: ranges.into_iter(), file: self.again() })
+    }
+
+    fn again(&self) -> Self {
+        Self {
+            input: self.input.again().expect("it is a file"),
+            description: self.description.clone(),
+            gate: self.gate.clone(),
+            records: self.records.clone(),
+            ..*self
+        }
+    }
+
     fn read(&self, range: Range<u64>) -> Result<Vec<u8>> {
         let mut bytes = vec![0; (range.end - range.start) as usize];
         self.bytes(range)?
@@ -94,8 +112,28 @@ impl<'a> SortedFile<'a> {
         }
     }
 
-    /// Bytes of whole records that hold every match which lies in `self.records`.
-    pub fn bisect(&self, bounds: &Bounds) -> Result<Range<u64>> {
+    /// Stretches of whole records, in order and apart, that hold every match in `self.records`.
+    pub fn search(&self, bounds: &Bounds) -> Result<Vec<Range<u64>>> {
+        let (whole, alternatives) =
+            (self.bisect(bounds, self.records.clone())?, bounds.alternatives());
+        if !(2..=(whole.end - whole.start) / WORTH_A_BISECTION)
+            .contains(&(alternatives.len() as u64))
+        {
+            return Ok(vec![whole]);
+        }
+        let stretches = alternatives.iter().map(|bounds| self.bisect(bounds, whole.clone()));
+        let mut stretches = stretches.collect::<Result<Vec<_>>>()?;
+        stretches.sort_by_key(|stretch| stretch.start);
+        stretches.dedup_by(|next, last| {
+            let meets = next.start <= last.end;
+            last.end = last.end.max(if meets { next.end } else { 0 });
+            meets
+        });
+        Ok(stretches)
+    }
+
+    /// The part of `whole` that holds every match in it.
+    fn bisect(&self, bounds: &Bounds, whole: Range<u64>) -> Result<Range<u64>> {
         let mut probes = Vec::new();
         // Narrows `within` to a stretch that has the first record which is not before some place.
         let mut narrow = |is_before: fn(Ordering) -> bool, mut within: Range<u64>| loop {
@@ -112,8 +150,8 @@ impl<'a> SortedFile<'a> {
                 (true, false) => return Ok(bytes),
             };
         };
-        let start = narrow(Ordering::is_lt, self.records.clone())?.start;
-        Ok(start..narrow(Ordering::is_le, start..self.records.end)?.end)
+        let start = narrow(Ordering::is_lt, whole.clone())?.start;
+        Ok(start..narrow(Ordering::is_le, start..whole.end)?.end)
     }
 
     /// Reads whole records from about `from`, inside `within`, which starts and ends with one.
@@ -189,16 +227,21 @@ impl<'a> SortedFile<'a> {
         self.locate(error.remedy("check the keys, or sort the file first"), offset)
     }
 
-    /// How many records lie before `offset`, or how many lines, with the header's. Lines have to be
-    /// counted, so this is for errors.
+    /// How many records lie before `offset`, or how many lines, with the header's.
     fn places_before(&self, offset: u64) -> u64 {
-        let (framing, start) = (self.description.layout.framing, self.records.start);
+        let is_fixed = self.description.layout.framing.size().is_some();
+        self.places_in(if is_fixed { self.records.start } else { 0 }..offset)
+    }
+
+    /// How many records or lines lie in a stretch. Lines have to be counted, so this is for errors.
+    fn places_in(&self, Range { start, end }: Range<u64>) -> u64 {
+        let framing = self.description.layout.framing;
         let lines_in = |from: u64| {
-            Some(framing.split(&self.read(from..offset.min(from + (1 << 20))).ok()?).count() as u64)
+            Some(framing.split(&self.read(from..end.min(from + (1 << 20))).ok()?).count() as u64)
         };
         match framing.size() {
-            Some(size) => (offset - start) / size as u64,
-            None => (0..offset).step_by(1 << 20).map_while(lines_in).sum(),
+            Some(size) => (end - start) / size as u64,
+            None => (start..end).step_by(1 << 20).map_while(lines_in).sum(),
         }
     }
 
@@ -208,15 +251,35 @@ impl<'a> SortedFile<'a> {
     }
 
     /// Gives an error in an excerpt that holds the records `found` the number that it has in the file.
-    pub fn renumber(&self, error: Error, found: Range<u64>) -> Error {
+    pub fn renumber(&self, error: Error, found: &[Range<u64>]) -> Error {
         let Some(number) = error.record().filter(|_| error.file() == Some(self.name())) else {
             return error;
         };
-        let [before, through] = [found.start, found.end].map(|offset| self.places_before(offset));
-        let header = self.places_before(self.records.start);
-        let is_in_last_lines = number > header + through - before;
-        let skipped = before - header
-            + if is_in_last_lines { self.places_before(self.records.end) - through } else { 0 };
+        let mut shown = self.places_before(self.records.start);
+        let (mut skipped, mut end) = (0, self.records.start);
+        for stretch in found.iter().chain([&(self.records.end..self.len)]) {
+            if number <= shown {
+                break;
+            }
+            skipped += self.places_in(end..stretch.start);
+            (shown, end) = (shown + self.places_in(stretch.clone()), stretch.end);
+        }
         error.relocate(self.name(), Some(number + skipped))
+    }
+}
+
+pub struct Joined<'a> {
+    file: SortedFile<'a>,
+    current: Take<Source<'a>>,
+    ranges: std::vec::IntoIter<Range<u64>>,
+}
+
+impl Read for Joined<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.current.limit() == 0 {
+            let Some(range) = self.ranges.next() else { break };
+            self.current = self.file.bytes(range)?;
+        }
+        self.current.read(buffer)
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the records of a sorted file that match a filter, without reading the others.
 //!
-//! Bisection narrows the file down to the stretch that can hold matches (`bisect`). That stretch,
-//! between the file's own header and trailer, then goes through the job that `convert` runs.
+//! Bisection narrows the file down to the stretches that can hold matches (`bisect`). Those,
+//! between the file's own header and trailer, then go through the job that `convert` runs.
 
 mod bisect;
 
@@ -61,7 +61,7 @@ impl Sort {
             &mut Lessons::default(),
             |stage, outlet| {
                 // The writer gets the trailer and the end mark from the inputs that it was set up with.
-                let ends = context.excerpt(&job, &file, 0..0)?;
+                let ends = context.excerpt(&job, &file, &[])?;
                 let surround = ends.surround.clone();
                 stage.read_to_end(ends)?;
                 surround
@@ -70,15 +70,12 @@ impl Sort {
                     .into_iter()
                     .for_each(|tail| _ = job.style.surround.tail.set(tail.clone()));
 
-                let inputs = context.excerpt(&job, &file, found.clone())?;
-                stage.engine.copy(
-                    &stage.reading(inputs, Purpose::Find, Phase::Writing),
-                    None,
-                    outlet,
-                )
+                let inputs = context.excerpt(&job, &file, &found)?;
+                let reading = stage.reading(inputs, Purpose::Find, Phase::Writing);
+                stage.engine.copy(&reading.stop_after(job.shaping.limit), None, outlet)
             },
         );
-        report.map_err(|error| file.renumber(error, found))
+        report.map_err(|error| file.renumber(error, &found))
     }
 
     /// Says how much [`find`](Self::find) would read after its bisection, and writes nothing.
@@ -92,16 +89,20 @@ impl Sort {
     ) -> Result<Forecast> {
         let context = Context::new(self, Verb::Find)?;
         let Search { job, found, place, needs, .. } = context.search(file.into(), output.into())?;
-        let len = Some(found.end - found.start);
+        let len = Some(len_of(&found));
         Ok(Forecast { input_bytes: len, disk_bytes: len, ..needs.forecast(&context, &job, place)? })
     }
+}
+
+fn len_of(stretches: &[Range<u64>]) -> u64 {
+    stretches.iter().map(|stretch| stretch.end - stretch.start).sum()
 }
 
 struct Search<'a> {
     job: Job,
     file: SortedFile<'a>,
     /// The bytes of the file that hold every match.
-    found: Range<u64>,
+    found: Vec<Range<u64>>,
     place: Place<'a>,
     needs: Needs,
 }
@@ -135,26 +136,26 @@ impl Context<'_> {
         })?;
         let needs = self.check_place(&job, &inputs, &mut place)?;
         let file = SortedFile::open(again, &inputs, &self.gate)?;
-        let found = file.bisect(&bounds)?;
+        let found = file.search(&bounds)?;
         Ok(Search { job, file, found, place, needs })
     }
 
-    /// An input that has only the records in `stretch` of `file`, and all that surrounds its records.
+    /// An input that has only the records in `stretches` of `file`, and all that surrounds its records.
     fn excerpt<'a>(
         &self,
         job: &Job,
         file: &SortedFile<'a>,
-        stretch: Range<u64>,
+        stretches: &[Range<u64>],
     ) -> Result<Inputs<'a>> {
         let description = &job.intake.description;
         let header: Box<dyn Read + Send> = match &description.array {
-            Some(array) => Box::new(Cursor::new(
-                array.to_bytes((stretch.end - stretch.start) / array.record_size as u64),
-            )),
+            Some(array) => {
+                Box::new(Cursor::new(array.to_bytes(len_of(stretches) / array.record_size as u64)))
+            }
             None => Box::new(file.bytes(0..file.records.start)?),
         };
-        let bytes =
-            header.chain(file.bytes(stretch)?).chain(file.bytes(file.records.end..file.len)?);
+        let last_lines = file.records.end..file.len;
+        let bytes = header.chain(file.joined([stretches, &[last_lines]].concat())?);
         let (mut inputs, options) =
             (vec![Input::reader(file.name(), bytes)], self.stream_options());
         Inputs::new(

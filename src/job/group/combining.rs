@@ -101,13 +101,15 @@ impl<'c> Reshaper<'c> for Chunk<'c> {
 
     fn hold(&mut self, rows: &Rows, chosen: &[u32], _: &dyn Fn(u32) -> u64, held: &mut RecordList) {
         let kept = self.kept.as_mut().expect("the chunk has begun");
-        if kept.rest == 0 && !self.combining.is_full(&kept.table) {
-            kept.table.add(&self.batch, rows, chosen);
-        } else {
-            kept.rest = kept.rest.saturating_sub(chosen.len());
-            self.singles.add_singly(&self.batch, rows, chosen);
-            while self.singles.write_some(&self.combining.grouping, held) {}
-            self.singles.clear();
+        for chosen in chosen.chunks(self.combining.grouping.rows_at_once()) {
+            if kept.rest == 0 && !self.combining.is_full(&kept.table) {
+                kept.table.add(&self.batch, rows, chosen);
+            } else {
+                kept.rest = kept.rest.saturating_sub(chosen.len());
+                self.singles.add_singly(&self.batch, rows, chosen);
+                while self.singles.write_some(&self.combining.grouping, held) {}
+                self.singles.clear();
+            }
         }
         self.batch.first_place += rows.records().len() as u64;
     }

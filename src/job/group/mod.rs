@@ -27,8 +27,8 @@ use super::setup::{FieldUse, Recipe, Shaping, resolve_all};
 use super::{Forecast, Report, Sort, collect};
 use crate::describe::Description;
 use crate::error::{Error, Result};
-use crate::options::{COUNT, KEY, MEAN, Opt, SUM, Verb};
-use crate::record::{Endian, Field, Key, Kind, MAX_DIGITS, Values};
+use crate::options::{COUNT, KEY, MEAN, Opt, SUM, Verb, WHERE};
+use crate::record::{Endian, Field, Key, Kind, MAX_DIGITS, Rows, Values};
 use crate::storage::{Input, Output};
 use crate::transform::Held;
 use crate::transform::figures::{Figure, Figures};
@@ -137,7 +137,7 @@ pub fn recipe(
     };
     let sorted_by = write::sorted_by(key, &form.fields()[..key.parts.len()]);
     Ok(Recipe {
-        intake: context.intake(description, &context.sort.filters, uses)?,
+        intake: context.intake(description, (WHERE, &context.sort.filters), uses)?,
         shaping,
         form,
         sorted_by,
@@ -269,6 +269,17 @@ impl Grouping {
             }
             None => Ok(()),
         }
+    }
+
+    /// How many rows may be added up, or shown, in one step. An exact sum of floats takes over 500
+    /// bytes, so a whole batch with many of those would far outgrow its share of the budget.
+    fn rows_at_once(&self) -> usize {
+        const FLOAT_SUMS_AT_ONCE: usize = 2048;
+        let is_float =
+            |field: &Field| matches!(field.kind, Kind::Float(_) | Kind::IbmFloat | Kind::Real);
+        let sums = self.figures.iter().filter(|(figure, _)| *figure == Figure::Sum);
+        let float_sums = sums.filter(|(_, field)| is_float(&self.fields[*field])).count();
+        FLOAT_SUMS_AT_ONCE.div_ceil(float_sums.max(1)).min(Rows::BATCH)
     }
 
     fn new_figures(&self) -> Figures {

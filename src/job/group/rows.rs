@@ -88,6 +88,10 @@ impl Group for Adder<'_> {
 }
 
 impl Present for GroupRows {
+    fn rows_at_once(&self) -> usize {
+        self.0.rows_at_once()
+    }
+
     fn encode(
         &self,
         groups: Records,

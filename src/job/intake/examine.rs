@@ -26,6 +26,8 @@ pub struct Examiner<'j> {
     number: u64,
     /// The records of the batch that are still to go on.
     kept: Vec<u32>,
+    /// The first of the batch that is an empty line, or has an invalid field which counts as missing.
+    first_flawed: Option<u32>,
     held: RecordList,
     chosen: Vec<u32>,
     words: Vec<u64>,
@@ -52,6 +54,7 @@ impl<'j> Examiner<'j> {
             start: Spot::default(),
             number,
             kept: Vec::new(),
+            first_flawed: None,
             held: RecordList::new(intake.held.size),
             chosen: Vec::new(),
             words: Vec::new(),
@@ -68,7 +71,7 @@ impl<'j> Examiner<'j> {
         self.held.clear();
         self.find_records(&records);
         let count = self.kept.len() as u64;
-        if self.treatment == Treatment::OnlyCount || self.receipt.fault.is_some() {
+        if self.treatment == Treatment::OnlyCount {
             return Kept::AsRead(&[]);
         }
         let is_delimited = intake.description.layout.dialect().is_some();
@@ -82,8 +85,9 @@ impl<'j> Examiner<'j> {
         self.number += count;
         if self.treatment == Treatment::All {
             self.receipt.tally.records += count;
-            if framing.line_ends().is_some() {
-                self.receipt.tally.empty_lines += records.len() as u64 - count;
+            if let Some(flawed) = self.first_flawed.take() {
+                let before = self.kept.partition_point(|at| *at < flawed) as u64;
+                self.receipt.kept_before_flaw.get_or_insert(self.receipt.tally.kept + before);
             }
             self.receipt.tally.kept += self.kept.len() as u64;
         }
@@ -105,9 +109,9 @@ impl<'j> Examiner<'j> {
         Spot { places, offset: self.start.offset + before.len(), ..self.start }
     }
 
+    /// Notes the chunk's fault. The records before it still go on, as a limit may end the job there.
     fn fail(&mut self, records: &Records, at: u32, error: Error) {
         self.receipt.fault = Some((self.spot(records, at), error));
-        self.kept.clear();
     }
 
     /// Starts `kept` off with all but the empty lines, and notes what the lengths of lines show.
@@ -119,13 +123,18 @@ impl<'j> Examiner<'j> {
         if records.fixed_size().is_some() {
             return;
         }
-        if records.iter().any(|record| layout.framing.is_empty(record)) {
+        if let Some(first) = records.iter().position(|record| layout.framing.is_empty(record)) {
             self.kept.retain(|at| !layout.framing.is_empty(records.get(*at as usize)));
+            if self.treatment == Treatment::All && layout.framing.line_ends().is_some() {
+                self.receipt.tally.empty_lines += (records.len() - self.kept.len()) as u64;
+                self.first_flawed = Some(first as u32);
+            }
         }
         let body = |at: u32| layout.body(records.get(at as usize));
         let places = self.receipt.origins[self.start.origin].1 - self.start.places;
         if let Some((at, fault)) = Fault::among(description, records, places) {
             self.fail(records, at, fault.error);
+            self.kept.retain(|kept| *kept < at);
             self.receipt.fault.iter_mut().for_each(|(spot, _)| spot.places += fault.lines_below);
             return;
         }
@@ -223,13 +232,14 @@ impl<'j> Examiner<'j> {
                     None => layout.misshapen(record),
                 };
                 self.fail(records, at, error);
-                self.chosen.clear();
+                self.chosen.retain(|row| self.kept[*row as usize] < at);
             }
             OnInvalid::TreatAsMissing => {
                 // A field that is in use twice is still one field.
                 bad.sort_by_key(|(at, field)| (*at, field.map(|it| (it.offset, it.len))));
                 bad.dedup_by_key(|(at, field)| (*at, field.map(|it| (it.offset, it.len, it.kind))));
                 self.receipt.tally.invalid_fields += bad.len() as u64;
+                self.first_flawed = self.first_flawed.into_iter().chain([bad[0].0]).min();
             }
             OnInvalid::Reject => {
                 bad.dedup_by_key(|(at, _)| *at);

@@ -58,6 +58,8 @@ pub struct Receipt {
     pub prepared: u64,
     /// The first bad record, after which nothing was looked at.
     pub(super) fault: Option<(Spot, Error)>,
+    /// The records that were kept before the first that gives cause for a warning.
+    pub(super) kept_before_flaw: Option<u64>,
     pub(super) rejects: Vec<u8>,
     pub(super) evidence: Evidence,
     /// The first line on which it matters whether columns count bytes or characters.
@@ -77,6 +79,15 @@ pub struct ChunkOrder {
 impl Receipt {
     pub(super) fn new(origins: Vec<Origin>) -> Self {
         Self { origins: origins.into_iter().map(|origin| (origin, 0)).collect(), ..Self::default() }
+    }
+
+    /// Forgets the faults and flaws that come after the first `wanted` records that were kept. How far
+    /// a chunk reaches past those depends on the budget, and the outcome of a job must not.
+    pub(super) fn overlook_after(&mut self, wanted: u64) {
+        self.fault.take_if(|_| self.tally.kept >= wanted);
+        if self.kept_before_flaw.is_some_and(|kept| kept >= wanted) {
+            (self.tally.empty_lines, self.tally.invalid_fields) = (0, 0);
+        }
     }
 
     /// Notes the `fault` of the record after the chunk's last, unless an earlier record has one.
@@ -125,9 +136,12 @@ impl<'a> Ledger<'a> {
         &mut self,
         reading: &Reading,
         position: &mut Position,
-        receipt: Receipt,
+        mut receipt: Receipt,
     ) -> Result<()> {
-        let Receipt { origins, tally, prepared, fault, rejects, evidence, doubtful, order } =
+        if let Some(limit) = reading.limit {
+            receipt.overlook_after(limit.saturating_sub(self.tally.kept));
+        }
+        let Receipt { origins, tally, prepared, fault, rejects, evidence, doubtful, order, .. } =
             receipt;
         let mut first_places = Vec::with_capacity(origins.len());
         for (origin, places) in &origins {

@@ -128,6 +128,8 @@ pub struct Reading<'j, 'a> {
     treatment: Treatment,
     first_offset: u64,
     cutoff: Option<&'j Cutoff>,
+    /// The job ends once so many records have been kept.
+    limit: Option<u64>,
     ledger: &'j Mutex<Ledger<'static>>,
     progress: Option<(&'j Monitor, &'j Gate)>,
     cursor: Mutex<Cursor<'a>>,
@@ -211,6 +213,7 @@ impl<'j, 'a> Reading<'j, 'a> {
             treatment: Treatment::All,
             first_offset: 0,
             cutoff: None,
+            limit: None,
             ledger,
             progress: None,
             cursor: Cursor { inputs, bytes_read: 0, number: 0, wanted: None }.into(),
@@ -243,10 +246,14 @@ impl<'j, 'a> Reading<'j, 'a> {
         self.intake.held.size
     }
 
-    /// Reads no more than `records`, so that none after them can be at fault.
+    /// Overlooks whatever is wrong after the first `records` that are kept, and reads no more than
+    /// those if it can tell where they end.
     pub fn stop_after(self, records: u64) -> Self {
-        lock(&self.cursor).wanted = Some(records);
-        self
+        let is_fixed = self.intake.description.layout.framing.size().is_some();
+        if is_fixed && self.intake.filter.is_none() {
+            lock(&self.cursor).wanted = Some(records);
+        }
+        Self { limit: Some(records), ..self }
     }
 
     /// As `Source::read`. It takes at most `wanted` records, if that is given, and counts it down.

@@ -26,7 +26,7 @@ use super::space::Needs;
 use super::{Forecast, Report, Sort, doubts};
 use crate::describe::{Description, MeasureGuess};
 use crate::error::{Error, ErrorKind, Result};
-use crate::options::{KEY, RIGHT_KEY, RIGHT_SCHEMA, Verb};
+use crate::options::{KEY, RIGHT_KEY, RIGHT_SCHEMA, RIGHT_WHERE, Verb, WHERE};
 use crate::read::Inputs;
 use crate::record::{Field, Key};
 use crate::size::Count;
@@ -220,7 +220,7 @@ impl Context<'_> {
                     keeps_records: is_left || !writes_left_records,
                 })),
             };
-            self.intake(description, filters, uses)
+            self.intake(description, (if is_left { WHERE } else { RIGHT_WHERE }, filters), uses)
         };
         let (intake, right_intake) =
             (intake(LEFT, left, &sort.filters)?, intake(RIGHT, right, &sort.right_filters)?);
@@ -244,7 +244,10 @@ impl Context<'_> {
 /// The keys of both sides, in forms whose bytes are equal when their values are.
 fn paired_keys(sides: [&Description; 2]) -> Result<[Key; 2]> {
     let [left, right] = sides.map(|side| side.key.parts.len());
-    if left != right {
+    if left != right && !sides[LEFT].has_stated_key {
+        return Err(Error::usage("there is no key to join by")
+            .remedy(format!("name the left side's with {KEY}")));
+    } else if left != right {
         let problem = format!(
             "the left side has {}, and the right has {right}",
             Count(left as u64, "key field")

@@ -52,7 +52,8 @@ impl JoinedTable {
             }
             columns.push(JoinedColumn { shown, sources: [None, Some(field)] });
         }
-        let columns = if select.is_empty() { columns } else { selected(&columns, select)? };
+        let columns =
+            if select.is_empty() { columns } else { selected(&columns, select, &layouts)? };
         Ok(Self { layouts, held, columns })
     }
 
@@ -71,6 +72,24 @@ impl JoinedTable {
 impl JoinedColumn {
     fn of_left(field: Field) -> Self {
         Self { shown: field.clone(), sources: [Some(field), None] }
+    }
+
+    /// The column with the same name and bytes, read as `kind`.
+    fn read_as(&self, kind: &str, layouts: &[Arc<Layout>; 2]) -> Result<Self> {
+        let [left, right] = [LEFT, RIGHT].map(|side| {
+            let retyped =
+                |field: &Field| layouts[side].resolve_one(&format!("{}:{kind}", field.name));
+            self.sources[side].as_ref().map(retyped).transpose()
+        });
+        let sources = [left?, right?];
+        let typed = match &sources {
+            [Some(left), Some(right)] => {
+                wide_enough_for_both([left, right], layouts.each_ref().map(|it| &**it))
+            }
+            [Some(only), None] | [None, Some(only)] => only.clone(),
+            [None, None] => unreachable!("a column has a source"),
+        };
+        Ok(Self { shown: Field { name: self.shown.name.clone(), ..typed }, sources })
     }
 }
 
@@ -108,25 +127,35 @@ fn left_columns_with_shared_keys(
     unnamed.into_iter().chain(left).map(column).collect()
 }
 
-fn selected(columns: &[JoinedColumn], lists: &[String]) -> Result<Vec<JoinedColumn>> {
+/// The columns that `lists` name, each as `NAME` or `NAME:KIND`.
+fn selected(
+    columns: &[JoinedColumn],
+    lists: &[String],
+    layouts: &[Arc<Layout>; 2],
+) -> Result<Vec<JoinedColumn>> {
     let plain = |name: &str| name.trim().to_lowercase().replace('-', "_");
+    let named = |name: &str| columns.iter().find(|it| plain(&it.shown.name) == plain(name));
+    let unknown = |spec: &str| {
+        let remedy = match nearest(spec, columns.iter().map(|column| &*column.shown.name)) {
+            Some(near) => format!("did you mean {near}?"),
+            None => "name a field of either side, other than the right's keys".into(),
+        };
+        Error::usage(format!("the joined table has no column named {}", quoted(spec)))
+            .remedy(remedy)
+    };
     let mut seen = HashSet::new();
-    let find = |name: &str| {
-        if !seen.insert(plain(name)) {
-            return Err(Error::usage(format!("{SELECT} names {} twice", name.trim()))
-                .remedy("name it once"));
+    let find = |spec: &str| {
+        let with_kind =
+            |(at, _): (usize, _)| Some(named(&spec[..at])?.read_as(&spec[at + 1..], layouts));
+        let column = match named(spec) {
+            Some(column) => column.clone(),
+            None => spec.rmatch_indices(':').find_map(with_kind).ok_or_else(|| unknown(spec))??,
+        };
+        match seen.insert(column.shown.name.clone()) {
+            true => Ok(column),
+            false => Err(Error::usage(format!("{SELECT} names {} twice", column.shown.name))
+                .remedy("name it once")),
         }
-        columns.iter().find(|column| plain(&column.shown.name) == plain(name)).cloned().ok_or_else(
-            || {
-                let near = nearest(name, columns.iter().map(|column| &*column.shown.name));
-                let remedy = near.map_or(
-                    "name a field of either side, other than the right's keys".into(),
-                    |it| format!("did you mean {it}?"),
-                );
-                Error::usage(format!("the joined table has no column named {}", quoted(name)))
-                    .remedy(remedy)
-            },
-        )
     };
     // A layout knows how to split a list of its fields, whose names may hold commas.
     let fields = columns.iter().map(|column| column.shown.clone()).collect();

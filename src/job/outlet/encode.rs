@@ -7,7 +7,7 @@ use crate::engine::pipeline::{self, Width};
 use crate::engine::{Block, Emit, Encoder};
 use crate::error::{Error, Result};
 use crate::job::setup::Job;
-use crate::record::{self, RecordList, Records};
+use crate::record::{RecordList, Records};
 use crate::transform::{Combine, Finished, Stretch, stretches};
 use crate::write::{Encoded, Writer};
 
@@ -178,8 +178,8 @@ impl PieceEncoder<'_> {
     fn encode_some(&self, records: Records) -> (usize, Result<Encoded>) {
         let Job { shaping, style, plan, .. } = self.job;
         // A row of a wide table can be far larger than its record.
-        let batch =
-            (CELLS_AT_ONCE / style.form.fields().len().max(1)).clamp(1, record::Rows::BATCH);
+        let batch = (CELLS_AT_ONCE / style.form.fields().len().max(1))
+            .clamp(1, shaping.present.rows_at_once());
         let (mut encoded, mut columns, mut count, size) =
             (Encoded::default(), Vec::new(), 0, plan.piece());
         while count < records.len() && encoded.memory() < size {

@@ -17,6 +17,11 @@ pub trait Present: Sync {
         out: &mut Encoded,
     ) -> Result<()>;
 
+    /// The most records that `encode` should get at a time.
+    fn rows_at_once(&self) -> usize {
+        Rows::BATCH
+    }
+
     /// Whether finished records are written exactly as they are.
     fn is_plain(&self, _: &Style) -> bool {
         false

@@ -12,17 +12,23 @@ use super::{Expression, Where};
 use crate::record::{Field, Invalid, Kind, Layout, Part, Rows, TextForm};
 
 /// The stretch of a file, sorted by one part first, outside which no record matches.
+#[derive(Clone, Copy)]
 pub struct Bounds<'a> {
     filter: &'a Where,
-    part: Part,
+    part: &'a Part,
+    /// The filter's expression or a part of it, and the one constant of its test that counts, if not
+    /// all do.
+    expression: &'a Expression,
+    constant: Option<usize>,
 }
 
 impl Where {
     /// The bounds that the expression puts on the first `part` of a key, if it puts any.
-    pub fn bounds(&self, part: &Part) -> Option<Bounds<'_>> {
-        let bounds = Bounds { filter: self, part: part.clone() };
-        let is_bounded = |side| self.expression.rules_out(&mut |test| bounds.limits(test, side));
-        (is_bounded(Less) || is_bounded(Greater)).then_some(bounds)
+    pub fn bounds<'a>(&'a self, part: &'a Part) -> Option<Bounds<'a>> {
+        let bounds = Bounds { filter: self, part, expression: &self.expression, constant: None };
+        let has_bounds =
+            bounds.is_bounded() || bounds.alternatives().iter().all(Bounds::is_bounded);
+        has_bounds.then_some(bounds)
     }
 }
 
@@ -38,10 +44,36 @@ impl Expression {
 }
 
 impl Bounds<'_> {
+    fn is_bounded(&self) -> bool {
+        let rules_out = |side| self.expression.rules_out(&mut |test| self.limits(test, side));
+        rules_out(Less) || rules_out(Greater)
+    }
+
+    /// Narrower bounds that hold every match between them: one for each side of an `or`, and for
+    /// each constant of an `in`.
+    pub fn alternatives(&self) -> Vec<Self> {
+        let of_part = |expression| Self { expression, ..*self };
+        match self.expression {
+            Expression::Any(parts) => {
+                parts.iter().flat_map(|part| of_part(part).alternatives()).collect()
+            }
+            Expression::All(parts) => {
+                let bounded = parts.iter().map(of_part).filter(Self::is_bounded);
+                bounded.map(|it| it.alternatives()).find(|it| it.len() > 1).unwrap_or(vec![*self])
+            }
+            Expression::Test(test) => match &test.question {
+                Question::Constants(_, constants) => {
+                    (0..constants.len()).map(|at| Self { constant: Some(at), ..*self }).collect()
+                }
+                _ => vec![*self],
+            },
+        }
+    }
+
     /// `Less` if `record` comes before every match in the file, and `Greater` if after.
     pub fn place(&self, record: &[u8]) -> Result<Ordering, Invalid> {
         let (layout, field) = (&*self.filter.layout, &self.part.field);
-        let expression = &self.filter.expression;
+        let expression = self.expression;
         let can_be_missing = layout.can_lack(field) || !is_text(field);
         let missing_can_match = can_be_missing
             && !expression.rules_out(&mut |test| {
@@ -112,6 +144,7 @@ impl Bounds<'_> {
         if !self.limits(test, side) {
             return false;
         }
+        let constants = self.constant.map_or(&constants[..], |at| &constants[at..=at]);
         if is_text(&self.part.field) {
             let cell = layout.cell(record, &self.part.field);
             let stored = constants.iter().filter_map(|constant| self.stored(test, constant));

@@ -11,6 +11,7 @@ mod token;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::options::Opt;
 use crate::record::{Field, Layout, Rows};
 pub use bounds::Bounds;
 use comparison::Test;
@@ -61,10 +62,10 @@ impl Expression {
 }
 
 impl Where {
-    /// Keeps the records that match all of `expressions`.
-    pub fn new(expressions: &[String], layout: &Arc<Layout>) -> Result<Self> {
+    /// Keeps the records that match all of `expressions`, which were given to `option`.
+    pub fn new(option: Opt, expressions: &[String], layout: &Arc<Layout>) -> Result<Self> {
         let mut uses = Uses::default();
-        let parsed = expressions.iter().map(|text| parse::parse(text, layout, &mut uses));
+        let parsed = expressions.iter().map(|text| parse::parse(option, text, layout, &mut uses));
         let expression = Expression::All(parsed.collect::<Result<_>>()?);
         let Uses { fields, compared_with_text } = uses;
         Ok(Self { layout: layout.clone(), expression, fields, compared_with_text })

@@ -15,7 +15,7 @@ use super::Expression;
 use super::comparison::{Subject, Test};
 use super::token::{Relation, Token, Tokens};
 use crate::error::{Error, Result};
-use crate::options::WHERE;
+use crate::options::Opt;
 use crate::record::number::read_number;
 use crate::record::{Condition, Constant, Field, Kind, Layout, TextForm};
 
@@ -30,11 +30,11 @@ pub struct Uses {
     pub compared_with_text: Option<usize>,
 }
 
-pub fn parse(text: &str, layout: &Layout, uses: &mut Uses) -> Result<Expression> {
+pub fn parse(option: Opt, text: &str, layout: &Layout, uses: &mut Uses) -> Result<Expression> {
     if text.len() > MAX_LENGTH {
-        return Err(Error::usage(format!("{WHERE} is over 1 MiB")).remedy("shorten it"));
+        return Err(Error::usage(format!("{option} is over 1 MiB")).remedy("shorten it"));
     }
-    let mut parser = Parser { tokens: Tokens::new(text)?, layout, uses };
+    let mut parser = Parser { tokens: Tokens::new(option, text)?, layout, uses };
     let expression = parser.any(false, 0)?;
     parser.tokens.expect(&Token::End, "and, or, or the end")?;
     Ok(expression)

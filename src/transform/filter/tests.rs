@@ -3,6 +3,7 @@ use std::cmp::Ordering::{Equal, Greater, Less};
 use proptest::prelude::*;
 
 use super::*;
+use crate::options::WHERE;
 use crate::record::samples::{ENCODINGS, TYPES, records};
 use crate::record::{
     Condition, Constant, Encoding, Framing, Key, KeyEncoder, Kind, Part, Strings, Value,
@@ -33,7 +34,7 @@ fn matching(expression: &str) -> Result<Vec<u32>> {
         let field = layout.resolve_one(field)?;
         layout.conditions.push(Condition { name: name.into(), field, values });
     }
-    let filter = Where::new(&[expression.into()], &layout.into())?;
+    let filter = Where::new(WHERE, &[expression.into()], &layout.into())?;
     match run(&filter, &RECORDS.map(|record| record.to_vec())) {
         (kept, invalid) if invalid.is_empty() => Ok(kept),
         (_, invalid) => {
@@ -147,7 +148,7 @@ fn numbers_compare_with_constants_by_value() {
         for text in near.chain(["1e60", "-1e-60", "0"].map(String::from)) {
             let number = crate::record::number::read_number(text.as_bytes(), false).unwrap();
             for (relation, order) in [("<", Less), ("=", Equal), (">", Greater)] {
-                let filter = Where::new(&[format!("0:{kind} {relation} {text}")], &layout);
+                let filter = Where::new(WHERE, &[format!("0:{kind} {relation} {text}")], &layout);
                 let passing = (0..)
                     .zip(&values)
                     .filter(|(_, it)| it.is_some() && (*it).cmp(&number) == order);
@@ -188,7 +189,7 @@ fn bounds_hold_every_match_of_a_sorted_file() {
                     format!("k = {a} or k is missing"),
                 ])
                 .unwrap();
-            let filter = Where::new(std::slice::from_ref(&text), &layout).unwrap();
+            let filter = Where::new(WHERE, std::slice::from_ref(&text), &layout).unwrap();
             let Some(bounds) = filter.bounds(&part) else {
                 assert!(is_text && !text.starts_with("k = "), "{kind}: {text}");
                 continue;
@@ -219,7 +220,10 @@ fn an_expression_that_any_key_can_match_has_no_bounds() {
     let layout = Arc::new(Layout::new(Framing::Fixed(2), Encoding::Utf8, Vec::new()));
     let part = &layout.resolve_key("0:u8", false).unwrap()[0];
     for text in ["0:u8 != 3", "1:u8 = 3", "0:u8 = 3 or 1:u8 = 3", "0:i8 = 3", "0:u8 < 1:u8"] {
-        assert!(Where::new(&[text.into()], &layout).unwrap().bounds(part).is_none(), "{text}");
+        assert!(
+            Where::new(WHERE, &[text.into()], &layout).unwrap().bounds(part).is_none(),
+            "{text}"
+        );
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
 use crate::error::{Error, Result};
-use crate::options::WHERE;
+use crate::options::Opt;
 
 /// Which outcomes of a comparison make it true.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,6 +57,8 @@ pub enum Token<'a> {
 }
 
 pub struct Tokens<'a> {
+    /// The option that gave the text.
+    option: Opt,
     text: &'a str,
     pub current: Token<'a>,
     /// Where `current` starts, and where it ends.
@@ -65,8 +67,8 @@ pub struct Tokens<'a> {
 }
 
 impl<'a> Tokens<'a> {
-    pub fn new(text: &'a str) -> Result<Self> {
-        let mut tokens = Self { text, current: Token::End, start: 0, end: 0 };
+    pub fn new(option: Opt, text: &'a str) -> Result<Self> {
+        let mut tokens = Self { option, text, current: Token::End, start: 0, end: 0 };
         tokens.advance()?;
         Ok(tokens)
     }
@@ -77,7 +79,7 @@ impl<'a> Tokens<'a> {
         let column = before.chars().count();
         let before: String = before.chars().skip(column.saturating_sub(24)).collect();
         let after: String = after.chars().take(24).collect();
-        error.about(format!("{WHERE}, column {}, at \"{before}<HERE>{after}\"", column + 1))
+        error.about(format!("{}, column {}, at \"{before}<HERE>{after}\"", self.option, column + 1))
     }
 
     pub fn expected(&self, what: &str) -> Error {
