@@ -58,8 +58,9 @@ impl Bounds<'_> {
                 parts.iter().flat_map(|part| of_part(part).alternatives()).collect()
             }
             Expression::All(parts) => {
-                let bounded = parts.iter().map(of_part).filter(Self::is_bounded);
-                bounded.map(|it| it.alternatives()).find(|it| it.len() > 1).unwrap_or(vec![*self])
+                let mut of_parts = parts.iter().map(|part| of_part(part).alternatives());
+                let narrow = |it: &Vec<Self>| it.len() > 1 && it.iter().all(Self::is_bounded);
+                of_parts.find(narrow).unwrap_or(vec![*self])
             }
             Expression::Test(test) => match &test.question {
                 Question::Constants(_, constants) => {
