@@ -123,6 +123,13 @@ fn a_name_says_that_text_is_delimited_and_keeps_its_rows() {
 }
 
 #[test]
+fn a_declared_delimiter_may_end_with_the_new_line_of_ebcdic() {
+    // The lines are `sep=:`, `a:b` and `1:2`.
+    let input = b"\xa2\x85\x97\x7e\x7a\x15\x81\x7a\x82\x15\xf1\x7a\xf2\x15";
+    assert_eq!(text(&sorted("--csv --encoding cp037 --to csv", input)), "a,b\n1,2\n");
+}
+
+#[test]
 fn errors_name_the_physical_line() {
     let good = format!("a,b\n{}", "\"x\ny\",1\n".repeat(20_000));
     for budget in ["-S 64K", "-S 64M"] {

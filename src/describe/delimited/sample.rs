@@ -40,8 +40,11 @@ impl<'a> Sample<'a> {
     /// The delimiter that a first line such as `sep=;` declares, as Excel reads it.
     pub fn declared_delimiter(&self) -> Option<char> {
         let start = &self.text[..self.text.len().min(10 * self.encoding.unit())];
+        // EBCDIC's NL ends a line too, and has no code in ASCII.
+        let ends = LineEnds::new(self.encoding);
+        let start = ends.find(start).next().map_or(start, |end| ends.body(&start[..end]));
         self.encoding.with_ascii(start, |ascii| {
-            let line = ascii.split(|byte| matches!(byte, b'\r' | b'\n')).next()?;
+            let line = ascii.split(|byte| *byte == b'\r').next()?;
             let ([b'"', line @ .., b'"'] | line) = line;
             let (delimiter, word) = line.split_last()?;
             (word.eq_ignore_ascii_case(b"sep=") && delimiter.is_ascii())
