@@ -180,9 +180,11 @@ def test_damage_between_the_stages_publishes_nothing(
 
     def bound_and_damage(*args):
         parts = bound_parts(*args)
-        with next(Path().glob(victim)).open("r+b") as file:
-            file.seek(offset, os.SEEK_SET if offset > 0 else os.SEEK_END)
-            file.write(b"\x7f")
+        # Every run is hit, because the one that has the splitter is not searched.
+        for path in Path().glob(victim):
+            damaged = bytearray(path.read_bytes())
+            damaged[offset] ^= 0x7F
+            path.write_bytes(damaged)
         return parts
 
     monkeypatch.setattr(_driver, "_bound_parts", bound_and_damage)

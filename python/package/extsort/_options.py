@@ -51,7 +51,7 @@ class _FixedLayout(TypedDict, total=False):
     """Changes nothing: equal keys always keep their order."""
 
 
-class _AnyLayout(_FixedLayout, total=False):
+class _UnframedLayout(_FixedLayout, total=False):
     lines: bool
     """Each line is a record."""
     csv: bool
@@ -60,6 +60,9 @@ class _AnyLayout(_FixedLayout, total=False):
     """The character between cells. By default it is recognised."""
     no_quotes: bool
     """In delimited text, a quote is a character like any other."""
+
+
+class _AnyLayout(_UnframedLayout, total=False):
     framing: Framing | None
     """The form of the length that comes before each record."""
     decompress: Codec | None
@@ -180,11 +183,9 @@ class ConvertOptions(_AnyLayout, _Writing, total=False):
     """A file for records with an invalid field, so that the job goes on."""
 
 
-class FindOptions(_FixedLayout, _Order, _Writing, total=False):
+class FindOptions(_UnframedLayout, _Order, _Writing, total=False):
     """The keywords of `find`."""
 
-    lines: bool
-    """Each line is a record."""
     select: Texts | None
     """Write only these fields."""
 
