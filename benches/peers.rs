@@ -1,26 +1,36 @@
 //! End to end beside the peers that are installed, whose outputs must equal ours.
 //!
-//! `[MEGABYTES=2000] [ROUNDS=3] cargo bench --bench peers [-- u64|gray|lines|etl|kernel]`
+//! `[MEGABYTES=2000] [ROUNDS=3] [CHART=docs/speed.svg] cargo bench --bench peers [-- GROUP]`, where
+//! the groups are u64, gray, lines, everyday and kernel.
 //!
 //! STXXL and vqsort need a C++ compiler with libstxxl-dev and libhwy-dev. DuckDB and NumPy need
-//! Python with duckdb, pyarrow and numpy.
+//! Python with duckdb and numpy, and the everyday jobs need tpchgen-cli too.
 
+#[path = "support/chart.rs"]
+mod chart;
 mod support;
 
+use std::cell::Cell;
 use std::time::Instant;
 
 use extsort::{Kernel, Leapfrog, Pattern};
-use support::{Bench, COPY, is_wanted, median, setting};
+use support::{Bench, COPY, Race, is_wanted, median, setting};
 
-const DUCKDB: &str = "python3 $PEERS/with_duckdb.py";
+const DUCKDB: &str = "python3 $PEERS/lineitem.py";
+const GNU_SORT: &str = "LC_ALL=C sort -S 256M -T .";
 
 fn is_installed(bench: &Bench, peer: &str, probe: &str) -> bool {
     bench.attempt(probe).inspect_err(|_| println!("{peer} is not installed")).is_ok()
 }
 
-fn sorts(bench: &Bench, len: u64, has_duckdb: bool) {
-    let jobs = [("u64", ""), ("gray", "-R 100 --key 0:10"), ("lines", "--lines")];
-    for (job, layout) in jobs.into_iter().filter(|(job, _)| is_wanted(job)) {
+/// Plain sorts of random records.
+fn sorts(bench: &Bench, len: u64, races: &mut Vec<Race>) {
+    let jobs = [
+        ("u64", "Sort u64", ""),
+        ("gray", "Sort 100-byte records", "-R 100 --key 0:10"),
+        ("lines", "Sort lines", "--lines"),
+    ];
+    for (job, title, layout) in jobs.into_iter().filter(|(job, ..)| is_wanted(job)) {
         let mut contenders = vec![
             ("extsort", format!("extsort -S 256M -T . {layout} in $OUT")),
             ("copy", COPY.into()),
@@ -30,8 +40,7 @@ fn sorts(bench: &Bench, len: u64, has_duckdb: bool) {
                 line.iter_mut().for_each(|byte| *byte = b' ' + *byte % 95);
                 line[99] = b'\n';
             });
-            contenders
-                .push(("GNU sort", "LC_ALL=C sort -S 256M -T . in -o $OUT; sync $OUT".into()));
+            contenders.push(("GNU sort", format!("{GNU_SORT} in -o $OUT; sync $OUT")));
         } else {
             bench.make(len, 100, |_| ());
             if is_installed(
@@ -41,31 +50,69 @@ fn sorts(bench: &Bench, len: u64, has_duckdb: bool) {
             ) {
                 contenders.push(("STXXL", format!("./stxxl {job} in $OUT")));
             }
-            contenders.extend(has_duckdb.then(|| ("DuckDB", format!("{DUCKDB} {job} in $OUT"))));
         }
-        bench.race(job, &contenders, |at| {
+        races.push(bench.race(title, &contenders, |at| {
             if at > 1 {
                 bench.run(&format!("cmp out0 out{at}; rm out{at}"));
             }
-        });
+        }));
     }
 }
 
-/// Filter, sort, sum and write Parquet, with a million keys.
-fn etl(bench: &Bench, len: u64) {
-    bench.make(len, 16, |sale| {
-        (sale[2], sale[3]) = (sale[2] % 16, 0);
-        sale[6..12].fill(0);
-    });
-    let layout = "-R 16 --field shop=0:u32 --field cents=4:i64 --field kind=12:u32 --key shop";
-    let ours = format!(
-        "extsort -S 256M -T . {layout} --where 'cents >= 6000' --sum cents --select shop,cents --to parquet in $OUT"
-    );
-    bench.race("etl", &[("extsort", ours), ("DuckDB", format!("{DUCKDB} etl in $OUT"))], |at| {
-        if at == 1 {
-            bench.run(&format!("{DUCKDB} compare out0 out1"));
-        }
-    });
+/// Jobs on TPC-H's lineitem table, as fixed-width text and as CSV.
+fn everyday(bench: &Bench, len: u64, races: &mut Vec<Race>) {
+    const FIXED: &str = "--schema lineitem.toml lineitem.txt";
+    const FEW: &str = "--where \"shipdate <= '1998-09-02'\" --key returnflag --key linestatus \
+        --count --sum quantity --sum extendedprice --max discount";
+    const JOIN: &str = "--key l_partkey:num --right-key p_partkey:num lineitem.csv part.csv";
+    bench.run(&format!("{DUCKDB} make {}; tail -n +2 lineitem.csv > rows; sync", len as f64 / 1e9));
+    let ours = |job: &str| ("extsort", format!("extsort {job} -S 256M -T . -o $OUT"));
+
+    let four_keys = "--key shipmode --key shipdate --key partkey --key extendedprice:desc";
+    let beside_gnu_sort = [
+        (
+            "Sort by four typed keys",
+            format!("{four_keys} {FIXED}"),
+            "-t'~' -k1.99,1.105 -k1.52,1.61 -k1.11,1.18n -k1.32,1.41nr lineitem.txt",
+        ),
+        (
+            "Sort CSV by two columns",
+            "--csv --header 0 --key col11 --key col6:num:desc rows".into(),
+            "-t, -k11,11 -k6,6nr rows",
+        ),
+    ];
+    for (title, job, options) in beside_gnu_sort {
+        let theirs = ("GNU sort", format!("{GNU_SORT} -s {options} -o $OUT; sync $OUT"));
+        races.push(bench.race(title, &[ours(&job), theirs], |at| {
+            if at == 1 {
+                bench.run("cmp out0 out1");
+            }
+        }));
+    }
+
+    let many = "--key partkey --sum extendedprice";
+    let beside_duckdb = [
+        ("Sort, to CSV", format!("--key shipdate {FIXED}"), "sort", "csv"),
+        ("Sort, to Parquet", format!("--key shipdate {FIXED}"), "sort", "parquet"),
+        ("Convert to CSV", format!("convert {FIXED}"), "convert", "csv"),
+        ("Convert to Parquet", format!("convert {FIXED}"), "convert", "parquet"),
+        ("Totals for four groups", format!("group {FEW} {FIXED}"), "few-groups", "csv"),
+        ("Totals for each part", format!("group {many} {FIXED}"), "many-groups", "csv"),
+        ("Join two CSV files", format!("join {JOIN}"), "join", "csv"),
+    ];
+    for (title, job, query, form) in beside_duckdb {
+        // DuckDB does not guard text against spreadsheets, so neither do we here.
+        let raw = if form == "csv" { "--raw-text" } else { "" };
+        let theirs = ("DuckDB", format!("{DUCKDB} {query} {form} $OUT"));
+        let is_compared = Cell::new(false);
+        races.push(bench.race(title, &[ours(&format!("{job} {raw} --to {form}")), theirs], |at| {
+            if at == 1 && !is_compared.replace(true) {
+                let sizes =
+                    bench.run(&format!("{DUCKDB} same {form} out0 out1; stat -c %s out[01]"));
+                println!("{title:<32} bytes: {}", sizes.replace('\n', " against "));
+            }
+        }));
+    }
 }
 
 /// Each peer sorts in a process of its own and prints its nanoseconds a key.
@@ -125,10 +172,15 @@ fn time_per_key<T: Copy + Ord>(keys: &[T], repeats: u64, sort: impl Fn(&mut [T])
 
 fn main() {
     let (bench, len) = (Bench::new(), setting("MEGABYTES", 2000) * 1_000_000);
-    let has_duckdb = is_installed(&bench, "DuckDB", "python3 -c 'import duckdb, numpy, pyarrow'");
-    sorts(&bench, len, has_duckdb);
-    if is_wanted("etl") && has_duckdb {
-        etl(&bench, len);
+    let mut races = Vec::new();
+    sorts(&bench, len, &mut races);
+    let probe = "python3 -c 'import duckdb'; tpchgen-cli --version";
+    if is_wanted("everyday") && is_installed(&bench, "DuckDB or tpchgen-cli", probe) {
+        everyday(&bench, len, &mut races);
+    }
+    if let Some(path) = std::env::var_os("CHART") {
+        let caption = format!("Seconds for about {} GB. Shorter is better.", len as f64 / 1e9);
+        std::fs::write(path, chart::svg(&caption, &races)).unwrap();
     }
     if is_wanted("kernel") {
         kernels(&bench);

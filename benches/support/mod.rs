@@ -24,6 +24,19 @@ pub fn median(mut figures: Vec<f64>) -> f64 {
     figures[figures.len() / 2]
 }
 
+/// The times of one job's contenders.
+pub struct Race {
+    pub title: String,
+    pub times: Vec<Time>,
+}
+
+/// A contender's median time, and the median of its time over the first one's.
+pub struct Time {
+    pub name: String,
+    pub seconds: f64,
+    pub ratio: f64,
+}
+
 pub struct Bench(tempfile::TempDir);
 
 impl Bench {
@@ -62,9 +75,14 @@ impl Bench {
         file.into_inner().unwrap().sync_all().unwrap();
     }
 
-    /// Prints each contender's median time, and the median of its time over the first one's.
-    /// A contender writes to `$OUT`. `between` runs, untimed, after each of them.
-    pub fn race(&self, title: &str, contenders: &[(&str, String)], between: impl Fn(usize)) {
+    /// Times the contenders and prints the result. A contender writes to `$OUT`, which is `out` and
+    /// its place in the list. `between` runs, untimed, after each of them.
+    pub fn race(
+        &self,
+        title: &str,
+        contenders: &[(&str, String)],
+        between: impl Fn(usize),
+    ) -> Race {
         let mut rounds: Vec<Vec<f64>> = Vec::new();
         for _ in 0..setting("ROUNDS", 3) {
             let time = |(at, (_, script)): (usize, &(&str, String))| {
@@ -77,11 +95,16 @@ impl Bench {
             };
             rounds.push(contenders.iter().enumerate().map(time).collect());
         }
-        for (at, (name, _)) in contenders.iter().enumerate() {
-            let seconds = median(rounds.iter().map(|round| round[at]).collect());
-            let ratio = median(rounds.iter().map(|round| round[at] / round[0]).collect());
-            println!("{title:<16} {name:<28} {seconds:7.2} s {ratio:6.2}x");
+        let time = |(at, (name, _)): (usize, &(&str, String))| Time {
+            name: name.to_string(),
+            seconds: median(rounds.iter().map(|round| round[at]).collect()),
+            ratio: median(rounds.iter().map(|round| round[at] / round[0]).collect()),
+        };
+        let times: Vec<Time> = contenders.iter().enumerate().map(time).collect();
+        for Time { name, seconds, ratio } in &times {
+            println!("{title:<32} {name:<28} {seconds:7.2} s {ratio:6.2}x");
         }
         self.run("rm -f out*");
+        Race { title: title.into(), times }
     }
 }
