@@ -1,5 +1,6 @@
 //! Where one record ends and the next begins.
 
+use super::delimited::places_of;
 use super::prefixed::BLOCK_MARK;
 use super::{Dialect, Encoding, Endian, Prefix};
 use crate::error::Place;
@@ -37,6 +38,9 @@ impl Framing {
     pub fn for_each_end(self, bytes: &[u8], most: usize, visit: impl FnMut(usize)) {
         match self {
             Self::Fixed(size) => (size..=bytes.len()).step_by(size).take(most).for_each(visit),
+            Self::Lines(ends) if most > 1 && ends.encoding.unit() == 1 => {
+                places_of(ends.feeds, bytes).take(most).map(|at| at + 1).for_each(visit)
+            }
             Self::Lines(ends) => ends.find(bytes).take(most).for_each(visit),
             Self::Delimited(dialect) => dialect.ends(bytes).take(most).for_each(visit),
             Self::Prefixed(prefix) => prefix.ends(bytes).take(most).for_each(visit),

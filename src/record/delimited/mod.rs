@@ -13,6 +13,7 @@ use std::borrow::Cow;
 use super::encoding::utf16_units;
 use super::{Encoding, LineEnds};
 use scan::{Blocks, Places, WIDE_CHARACTER};
+pub(super) use scan::places_of;
 pub use split::Split;
 
 /// How much of the end of a text is tried first, to find its last row without scanning all of it.

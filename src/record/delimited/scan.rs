@@ -114,6 +114,20 @@ impl<'a> Blocks<'a> {
     }
 }
 
+/// The places of the bytes of `text` that are one of `codes`. Where those lie close together, this is
+/// several times faster than a search that starts again after each.
+#[inline]
+pub fn places_of(codes: [u8; 2], text: &[u8]) -> impl Iterator<Item = usize> {
+    let (blocks, rest) = text.as_chunks::<BLOCK>();
+    let mut last = [0; BLOCK];
+    last[BLOCK - rest.len()..].copy_from_slice(rest);
+    let find = move |bytes: [u8; BLOCK], skipped| {
+        Characters { vectors: bytemuck::cast(bytes), skipped }.find(codes)
+    };
+    let of_rest = (!rest.is_empty()).then(|| find(last, BLOCK - rest.len()));
+    Places::new(blocks.iter().map(move |block| find(*block, 0)).chain(of_rest))
+}
+
 /// Up to 64 characters, one byte each, that lie at the end of `vectors`.
 struct Characters {
     vectors: [u8x16; 4],
