@@ -1,5 +1,6 @@
 //! All that the engine knows of a key: a sequence of words.
 
+use std::cell::LazyCell;
 use std::cmp::Ordering;
 
 use super::WordCode;
@@ -73,6 +74,28 @@ pub trait KeyWords: Sync {
                     note(at, order);
                 }
             }
+        }
+    }
+}
+
+/// Finds the words that can differ among some records. Measuring all of those takes a pass over
+/// them, which is spared as long as one is known to be long enough.
+pub struct Words<'k, F> {
+    key: &'k dyn KeyWords,
+    reach_of_one: usize,
+    reach_of_all: LazyCell<usize, F>,
+}
+
+impl<'k, F: FnOnce() -> usize> Words<'k, F> {
+    pub fn new(key: &'k dyn KeyWords, reach_of_one: usize, reach_of_all: F) -> Self {
+        Self { key, reach_of_one, reach_of_all: LazyCell::new(reach_of_all) }
+    }
+
+    /// The first such word from `at` on.
+    pub fn from(&self, at: WordAt) -> Option<WordAt> {
+        match self.key.word_from(at, self.reach_of_one) {
+            word if word == self.key.word_from(at, usize::MAX) => word,
+            _ => self.key.word_from(at, *self.reach_of_all),
         }
     }
 }

@@ -154,7 +154,7 @@ impl Context<'_> {
         used.extend(filter.iter().flat_map(|filter| filter.fields.iter().cloned()));
         Ok(Intake {
             doubtful_reach: description.doubtful_reach(&used),
-            numbers_records: held.has_number(),
+            numbers_records: self.sort.number.is_some(),
             description: description.clone(),
             held,
             filter,

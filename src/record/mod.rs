@@ -30,6 +30,7 @@ pub mod value;
 pub use column::{Column, Strings, Values};
 pub use condition::{Condition, Constant};
 pub use decimal::{Decimal, Invalid};
+pub use decode::last_eight;
 pub use delimited::Dialect;
 pub use encoding::Encoding;
 pub use field::{

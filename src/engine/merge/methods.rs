@@ -19,6 +19,7 @@ use super::pieces::Pieces;
 use super::sections::{Capacity, Slice};
 use super::tournament;
 use crate::Kernel;
+use crate::engine::key::Words;
 use crate::engine::{Engine, WordCode};
 use crate::error::Result;
 use crate::leapfrog::Word;
@@ -169,10 +170,11 @@ impl<'a> Merger<'a> {
         let differing = ends().fold(0, |bits, end| bits | key.word(from, end) ^ first_of_reference);
         let shared = differing.leading_zeros();
 
-        let reach = slices.iter().map(|it| key.reach(it, &mut (0..it.len()))).max().unwrap_or(0);
-        let next = key.word_from(from.next(), reach);
+        let reach = || slices.iter().map(|it| key.reach(it, &mut (0..it.len()))).max().unwrap_or(0);
+        let words = Words::new(key, key.reach(&slices[0], &mut (0..1)), reach);
+        let next = words.from(from.next());
         let second = next.filter(|_| u64::BITS - shared < ENOUGH_BITS);
-        let is_all_read = second.map_or(next, |at| key.word_from(at.next(), reach)).is_none();
+        let is_all_read = second.map_or(next, |at| words.from(at.next())).is_none();
 
         // No slice has the number that is all ones, so no tag equals `END`.
         let slice_mask = u64::MAX >> (slices.len() as u64).leading_zeros();

@@ -6,6 +6,7 @@
 //! Packing then sees every record, and starts over, once, if the sample missed any.
 
 use crate::engine::KeyWords;
+use crate::engine::key::Words;
 use crate::record::{Records, WordAt};
 
 /// Records whose words are computed at a time, in buffers that stay in the first-level cache.
@@ -139,7 +140,9 @@ impl<'a> Digester<'a> {
 
     /// Reads words of a sample until they show enough telling bits to fill a tag.
     fn survey(&mut self, records: &Records, shape: TagShape, tags: &[u64], mut from: WordAt) {
-        let reach = self.key.reach(records, &mut tags.iter().map(|tag| shape.id(*tag)));
+        let key = self.key;
+        let reach = |tags: &[u64]| key.reach(records, &mut tags.iter().map(|tag| shape.id(*tag)));
+        let differing = Words::new(key, reach(&tags[..1]), || reach(tags));
         let len = tags.len().min(SAMPLE);
         let (ids, words) = (&mut self.ids[..len], &mut self.words[..len]);
         for (at, id) in ids.iter_mut().enumerate() {
@@ -150,10 +153,9 @@ impl<'a> Digester<'a> {
 
         self.key_words.clear();
         let mut bits = 0;
-        while let Some(at) = self
-            .key
-            .word_from(from, reach)
-            .filter(|_| bits < shape.digest_bits() && self.key_words.len() < MAX_WORDS)
+        while bits < shape.digest_bits()
+            && self.key_words.len() < MAX_WORDS
+            && let Some(at) = differing.from(from)
         {
             self.key.load(at, records, ids, words);
             let mut key_word =

@@ -280,6 +280,10 @@ impl StoredBlock {
         let lengths = bytes[len..].to_vec();
         match size {
             Some(_) => block.add_fixed(count),
+            // Usually every length is a single byte.
+            None if lengths.len() == count => {
+                lengths.iter().for_each(|len| block.add_varying(usize::from(*len)));
+            }
             None => lengths.split_inclusive(|byte| *byte < 0x80).for_each(|digits| {
                 block.add_varying(
                     digits.iter().rfold(0, |len, it| len << 7 | usize::from(it & 0x7f)),

@@ -7,11 +7,14 @@ use hashbrown::HashTable;
 
 use super::Grouping;
 use super::batch::Batch;
-use crate::record::{RecordList, Rows, Strings};
+use crate::leapfrog::prefetch;
+use crate::record::{RecordList, Rows, Strings, last_eight};
 use crate::transform::figures::Figures;
 
 /// The groups are written out this many bytes at a time, so that no second copy of them all exists.
 const WRITTEN_AT_ONCE: usize = 128 << 10;
+/// With more groups than this, their entries leave the second-level cache and are fetched ahead.
+const CACHED_GROUPS: usize = 8 << 10;
 
 pub struct Table {
     hasher: RandomState,
@@ -62,8 +65,14 @@ impl Table {
 
     /// Adds each of the rows `chosen` of `batch` to the group of its key.
     pub fn add(&mut self, batch: &Batch, rows: &Rows, chosen: &[u32]) {
-        let groups: Vec<u32> =
-            chosen.iter().map(|row| self.group_of(batch, rows, *row as usize)).collect();
+        let words: Vec<u64> =
+            chosen.iter().map(|row| self.word_of(batch.keys.get(*row as usize))).collect();
+        if self.groups() > CACHED_GROUPS {
+            let hashes = words.iter().map(|word| self.hasher.hash_one(word));
+            hashes.filter_map(|hash| self.index.iter_hash(hash).next()).for_each(|it| prefetch(it));
+        }
+        let group_of = |(row, word): (&u32, u64)| self.group_of(batch, rows, *row as usize, word);
+        let groups: Vec<u32> = chosen.iter().zip(words).map(group_of).collect();
         self.add_figures(batch, chosen, &groups);
     }
 
@@ -81,13 +90,14 @@ impl Table {
     }
 
     #[inline]
-    fn group_of(&mut self, batch: &Batch, rows: &Rows, row: usize) -> u32 {
+    fn word_of(&self, key: &[u8]) -> u64 {
+        if key.len() <= size_of::<u64>() { last_eight(key, 0) } else { self.hasher.hash_one(key) }
+    }
+
+    #[inline]
+    fn group_of(&mut self, batch: &Batch, rows: &Rows, row: usize, word: u64) -> u32 {
         let key = batch.keys.get(row);
         let (len, is_short) = (key.len() as u32, key.len() <= size_of::<u64>());
-        let word = match is_short {
-            true => key.iter().fold(0, |word, byte| word << 8 | u64::from(*byte)),
-            false => self.hasher.hash_one(key),
-        };
         let hash = self.hasher.hash_one(word);
         let has_key = |entry: &Entry| {
             (entry.word, entry.len) == (word, len)

@@ -57,67 +57,79 @@ fn eight_digits(word: u64) -> i64 {
     (fours.wrapping_mul(10_000 << 32 | 1) >> 32) as i64
 }
 
-/// Eight characters of a number: blanks, then perhaps a minus, then digits with perhaps a point.
-struct Piece {
+/// Eight characters of an integer: blanks, then perhaps a minus, then digits.
+struct Half {
     digits: i64,
-    /// The characters before the first digit or point.
-    skipped: u32,
+    /// The characters before the first digit.
+    skipped: usize,
     negative: bool,
-    /// The digits after the point, if there is one.
-    places: Option<u32>,
     is_valid: bool,
 }
 
-impl Piece {
+impl Half {
     #[inline(always)]
-    fn read(word: u64, point: u8) -> Self {
+    fn read(word: u64) -> Self {
         let blanks = (word ^ all(b' ')).trailing_zeros() / 8;
         let negative = word.unbounded_shr(8 * blanks) as u8 == b'-';
         let skipped = blanks + u32::from(negative);
         let digits = (word ^ all(b'0')) & u64::MAX.unbounded_shl(8 * skipped);
-
-        // The one byte that is no digit must be the point. The digits before it move up over it.
-        let others = above_nine(digits);
-        let at_point = others >> 7;
-        let is_valid = (others & others.wrapping_sub(1) == 0)
-            & (digits & at_point.wrapping_mul(0xff)
-                == at_point.wrapping_mul((point ^ b'0').into()));
-        let through_point = others | others.saturating_sub(1);
-        Self {
-            digits: eight_digits(digits & !through_point | digits << 8 & through_point),
-            skipped,
-            negative,
-            places: (others != 0).then_some(others.leading_zeros() / 8),
-            is_valid,
-        }
+        let is_valid = above_nine(digits) == 0;
+        Self { digits: eight_digits(digits), skipped: skipped as usize, negative, is_valid }
     }
 }
 
-/// The digits of a number such as `-1234.50`, of up to 16 characters between any blanks, and how
-/// many follow the point if it has one.
+/// A text of up to sixteen characters, with blanks before it.
+#[inline(always)]
+fn sixteen(text: &[u8]) -> u128 {
+    let front = text.len().checked_sub(8).map_or(all(b' '), |len| last_eight(&text[..len], b' '));
+    u128::from(last_eight(text, b' ')) << 64 | u128::from(front)
+}
+
+/// The digits of a number such as `  -1234.50`, of up to 16 characters, if exactly `places` follow
+/// its point. With no places it has no point. Nearly every cell of a column has the same places, so
+/// this need not search for the point.
+#[inline(always)]
+pub fn number_with(places: usize, text: &[u8], point: u8) -> Option<i64> {
+    let (len, has_point) = (text.len(), places > 0);
+    if len > 16 || len <= places || has_point && text[len - 1 - places] != point {
+        return None;
+    }
+    // What comes before the point moves up over it.
+    let (word, moved) = (sixteen(text), if has_point { u128::MAX >> (8 * places) } else { 0 });
+    let word = word & !moved | (word << 8 | u128::from(b' ')) & moved;
+
+    let back = Half::read((word >> 64) as u64);
+    let number = if len - usize::from(has_point) <= 8 {
+        Half { skipped: back.skipped + 8, ..back }
+    } else {
+        let front = Half::read(word as u64);
+        let is_front_blank = (front.skipped == 8) & !front.negative;
+        Half {
+            digits: front.digits.wrapping_mul(TEN_TO[8]).wrapping_add(back.digits),
+            skipped: front.skipped + back.skipped,
+            negative: front.negative | back.negative,
+            is_valid: front.is_valid & back.is_valid & (is_front_blank | (back.skipped == 0)),
+        }
+    };
+    let has_all_digits = number.skipped + places.max(1) <= 16;
+    let digits = if number.negative { -number.digits } else { number.digits };
+    (number.is_valid & has_all_digits).then_some(digits)
+}
+
+/// The digits of such a number between any blanks, and how many follow the point if it has one.
 #[inline(always)]
 pub fn number(mut text: &[u8], point: u8) -> Option<(i64, Option<u32>)> {
     if text.len() > 16 || !text.last()?.is_ascii_digit() {
-        text = without_blanks(text);
-        if text.len() > 16 || !text.last()?.is_ascii_digit() {
-            return None;
-        }
+        text = Some(without_blanks(text)).filter(|text| text.len() <= 16)?;
     }
-    let signed = |digits: i64, negative| if negative { -digits } else { digits };
-    let back = Piece::read(last_eight(text, b' '), point);
-    if text.len() <= 8 {
-        return back.is_valid.then_some((signed(back.digits, back.negative), back.places));
-    }
-    let front = Piece::read(last_eight(&text[..text.len() - 8], b' '), point);
-    let is_front_blank = (front.skipped == 8) & !front.negative;
-    let is_valid = front.is_valid
-        & back.is_valid
-        & (is_front_blank | (back.skipped == 0))
-        & (front.places.is_none() | back.places.is_none());
-    let shift = if back.places.is_some() { TEN_TO[7] } else { TEN_TO[8] };
-    let digits = front.digits.wrapping_mul(shift).wrapping_add(back.digits);
-    let places = back.places.or(front.places.map(|places| places + 8));
-    is_valid.then(|| (signed(digits, front.negative | back.negative), places))
+    let points = |half: u64| {
+        let others = half ^ all(point);
+        u128::from(!(((others & all(0x7f)) + all(0x7f)) | others) & all(0x80))
+    };
+    let word = sixteen(text);
+    // With no point this counts all sixteen characters, which wraps round to no places.
+    let places = (points((word >> 64) as u64) << 64 | points(word as u64)).leading_zeros() / 8 % 16;
+    Some((number_with(places as usize, text, point)?, (places > 0).then_some(places)))
 }
 
 /// `text` without the blanks around it, skipped a word at a time.

@@ -92,7 +92,9 @@ impl Decoder<'_> {
     ) -> Vec<T> {
         values.resize(self.cells.len(), T::default());
         for (row, (value, cell)) in values.iter_mut().zip(self.cells).enumerate() {
-            *value = match cell.and_then(&fast) {
+            // Passing `fast` on by reference would keep the compiler from inlining it.
+            let quickly = if let Some(cell) = cell { fast(cell) } else { None };
+            *value = match quickly {
                 Some(value) => value,
                 None => self.slowly(row).map_or(T::default(), |value| convert(row, value)),
             };
@@ -164,7 +166,12 @@ impl Decoder<'_> {
         let unit = date::unit(self.field.kind);
         let ticks = match (&self.field.spelling, self.field.kind) {
             (Some(_), _) => self.each(ticks, |_| None, convert),
-            (None, Kind::Date) => self.each_text(ticks, digits::date, convert),
+            (None, Kind::Date) => self.each_text(
+                ticks,
+                #[inline(always)]
+                |text| digits::date(text),
+                convert,
+            ),
             (None, _) => self.each_text(ticks, digits::timestamp, convert),
         };
         Values::Instant { ticks, unit }
@@ -194,13 +201,21 @@ impl Decoder<'_> {
 
     fn scaled_nums(&mut self, scale: u32, point: u8) -> Values {
         let unwritten = if self.field.position == Position::Cell { 0 } else { scale };
-        let fast = |text: &[u8]| {
+        let with_other_places = |text: &[u8]| {
             let (digits, places) = digits::number(text, point)?;
             let lacking = scale.checked_sub(places.unwrap_or(unwritten))?;
             digits.checked_mul(*digits::TEN_TO.get(lacking as usize)?)
         };
         let (digits, mut wide) = (self.integers(), Wide::default());
-        let digits = self.each_text(digits, fast, |row, value| wide.narrow(row, value).0);
+        let digits = self.each_text(
+            digits,
+            #[inline(always)]
+            |text| match digits::number_with(scale as usize, text, point) {
+                None => with_other_places(text),
+                digits => digits,
+            },
+            |row, value| wide.narrow(row, value).0,
+        );
         wide.into_values(digits, scale as i32)
     }
 

@@ -60,6 +60,15 @@ fn the_fast_reader_of_numbers_is_right_about_every_short_text() {
             );
             accepted += 1;
         }
+        for places in 0..10 {
+            let general = digits::number(&text, b'.').filter(|it| it.1.unwrap_or(0) == places);
+            let digits = digits::number_with(places as usize, &text, b'.');
+            assert!(
+                digits.is_none() || digits == general.map(|it| it.0),
+                "{}",
+                text.escape_ascii()
+            );
+        }
     }
     assert!(accepted > 1000);
 }

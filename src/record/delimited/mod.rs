@@ -12,8 +12,8 @@ use std::borrow::Cow;
 
 use super::encoding::utf16_units;
 use super::{Encoding, LineEnds};
-use scan::{Blocks, Places, WIDE_CHARACTER};
 pub(super) use scan::places_of;
+use scan::{Blocks, Places, WIDE_CHARACTER};
 pub use split::Split;
 
 /// How much of the end of a text is tried first, to find its last row without scanning all of it.

@@ -167,7 +167,28 @@ impl Part {
     pub fn word(&self, layout: &Layout, record: &[u8], word: usize) -> u64 {
         match self.window(layout, word) {
             Some(window) => window.word(record),
+            None if self.lies_in_line(layout, word) => self.word_of_line(layout, record, word),
             None => self.computed_word(layout, record, word),
+        }
+    }
+
+    /// Whether `word` is eight bytes at a fixed place of every line that is long enough.
+    #[inline]
+    fn lies_in_line(&self, layout: &Layout, word: usize) -> bool {
+        let is_bytes =
+            matches!((self.field.kind, &self.collation), (Kind::Text(_), Collation::Bytes(_)));
+        matches!((layout.framing, &self.field.position), (Framing::Lines(_), Position::Fixed))
+            && is_bytes
+            && !layout.counts_chars()
+            && 8 * word + 8 <= self.field.len
+    }
+
+    #[inline(always)]
+    fn word_of_line(&self, layout: &Layout, line: &[u8], word: usize) -> u64 {
+        // With two bytes to spare the word ends before any line ending.
+        match line.get(self.field.offset + 8 * word..).and_then(<[u8]>::first_chunk::<10>) {
+            Some([bytes @ .., _, _]) => u64::from_be_bytes(*bytes) ^ self.flip(),
+            None => self.computed_word(layout, line, word),
         }
     }
 
@@ -256,11 +277,9 @@ impl Part {
     ) {
         let (field, flip) = (&self.field, self.flip());
         let each = ids.iter().map(|id| *id as usize);
-        match (layout.framing, self.window(layout, word), field.kind, &self.collation) {
-            (Framing::Fixed(size), Some(window), ..) => {
-                window.load(records.bytes(), size, ids, out)
-            }
-            (Framing::Fixed(size), _, Kind::Float(endian), _) => {
+        match (layout.framing, self.window(layout, word), field.kind) {
+            (Framing::Fixed(size), Some(window), _) => window.load(records.bytes(), size, ids, out),
+            (Framing::Fixed(size), _, Kind::Float(endian)) => {
                 let format = FloatFormat::of(field);
                 Window { offset: field.offset, len: field.len, endian, flip: 0 }.load(
                     records.bytes(),
@@ -273,21 +292,9 @@ impl Part {
                         .map_or(MISSING, |word| word ^ flip);
                 }
             }
-            (Framing::Lines(_), _, Kind::Text(_), Collation::Bytes(_))
-                if !layout.counts_chars() && 8 * word + 8 <= field.len =>
-            {
-                each.zip(out).for_each(|(id, out)| {
-                    // With two bytes to spare the word ends before any line ending.
-                    let line = records.get(id);
-                    *out = match line
-                        .get(field.offset + 8 * word..)
-                        .and_then(<[u8]>::first_chunk::<10>)
-                    {
-                        Some([bytes @ .., _, _]) => u64::from_be_bytes(*bytes) ^ flip,
-                        None => self.computed_word(layout, line, word),
-                    };
-                });
-            }
+            _ if self.lies_in_line(layout, word) => each
+                .zip(out)
+                .for_each(|(id, out)| *out = self.word_of_line(layout, records.get(id), word)),
             _ => each
                 .zip(out)
                 .for_each(|(id, out)| *out = self.computed_word(layout, records.get(id), word)),

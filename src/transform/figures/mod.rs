@@ -8,6 +8,7 @@ mod sum;
 
 use std::cmp::Ordering;
 
+use crate::leapfrog::prefetch;
 use crate::record::scalar::take;
 use crate::record::{Column, Scalar, Values};
 pub use sum::RunningSum;
@@ -84,6 +85,7 @@ impl Figures {
             let present = pairs.filter(|(row, _)| !column.is_missing(*row));
             match (kept, &column.values) {
                 (Kept::Sums(sums), Values::Scaled { digits, scale }) => {
+                    groups.iter().for_each(|group| prefetch(&sums[*group as usize]));
                     present.for_each(|(row, group)| {
                         self.boxed += sums[group].add_scaled(digits[row], *scale)
                     });
