@@ -157,9 +157,11 @@ impl Column {
             Type::Num => {
                 let thousandths = up_to(rng, len - 5);
                 let plain = format!("{}.{:03}", thousandths / 1000, thousandths % 1000);
-                let body =
-                    pick(rng, &[&plain, plain.trim_end_matches('0'), &format!("{thousandths}e-3")])
-                        .to_owned();
+                let body = pick(
+                    rng,
+                    &[&*plain, plain.trim_end_matches('0'), &format!("{thousandths}e-3")],
+                )
+                .to_owned();
                 let (before, after) = if negative {
                     pick(rng, &[("-", ""), ("", "-"), ("(", ")")])
                 } else {
