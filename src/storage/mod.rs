@@ -31,7 +31,9 @@ pub use gate::{Cancel, Gate};
 pub use gate::{Faults, Watcher};
 pub use input::{FileId, Input, read_small};
 pub use memory::{Buffer, PAGE, Pool};
-pub use output::{Identity, Output, Target, WriteOptions, stdout_is_a_file};
+#[cfg(feature = "cli")]
+pub use output::stdout_is_a_file;
+pub use output::{Identity, Output, Target, WriteOptions};
 pub use publish::{publish, publish_with};
 pub use source::{Extent, Source, changed};
 pub use staged::Staged;

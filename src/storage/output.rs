@@ -246,6 +246,7 @@ impl<'a> Target<'a> {
 }
 
 /// Whether the standard output of the process has been redirected to a regular file.
+#[cfg(feature = "cli")]
 pub fn stdout_is_a_file() -> bool {
     let status = platform::standard_output().and_then(|file| platform::status(&file));
     status.is_ok_and(|status| status.kind == FileKind::Regular)
