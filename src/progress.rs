@@ -71,7 +71,8 @@ impl Monitor {
     }
 
     pub fn begin(&self, phase: Phase, total: Option<u64>) {
-        self.report(|_| Some(Progress { phase, done: 0, total }));
+        let start = Progress { phase, done: 0, total };
+        self.report(|now| Some(start).filter(|_| now != Some(start)));
     }
 
     pub fn advance_to(&self, done: u64) {

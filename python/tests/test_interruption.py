@@ -55,9 +55,10 @@ def test_progress_comes_to_the_calling_thread_and_completes_each_phase(make_sale
     assert threads == {threading.current_thread()}
 
 
-def test_an_exception_in_the_callback_cancels_the_job(stalled_input):
+def test_an_exception_in_the_callback_cancels_a_job_whose_pipe_is_silent():
+    os.mkfifo("in")
     Path("out").write_text("as it was")
-    with pytest.raises(ZeroDivisionError):
+    with Path("in").open("r+b", buffering=0), pytest.raises(ZeroDivisionError):
         extsort.sort("in", "out", type="u64", progress=lambda _: 1 / 0)
     assert sorted(map(str, Path().iterdir())) == ["in", "out"]
     assert Path("out").read_text() == "as it was"

@@ -11,7 +11,6 @@ use super::place::{self, Place};
 use super::setup::Job;
 use super::space::Needs;
 use super::{Report, warnings};
-use crate::Kernel;
 use crate::describe::MeasureGuess;
 use crate::describe::measure::Evidence;
 use crate::engine::{Engine, Figures, Shrink, Store};
@@ -22,6 +21,7 @@ use crate::storage::{self, Input, Output, WriteOptions};
 use crate::sync::lock;
 use crate::transform::{Cutoff, Shrinking};
 use crate::write::Parts;
+use crate::{Kernel, Phase};
 
 /// What the body of a job works with.
 pub struct Stage<'s> {
@@ -50,6 +50,11 @@ impl Context<'_> {
         let mut place = Place::new(self, inputs.iter(), output)?;
         // Only a job that sorts has seen all its input before it writes anything.
         let are_files = inputs.iter().all(|input| input.is_file().unwrap_or(false));
+        if !are_files {
+            // A pipe may keep its sample waiting, and the caller should hear of the job meanwhile.
+            let sorts = matches!(self.verb, Verb::Sort | Verb::Group);
+            self.monitor.begin(if sorts { Phase::Sorting } else { Phase::Writing }, None);
+        }
         let writes_late =
             matches!(self.verb, Verb::Sort | Verb::Group) && self.sort.rejects.is_none();
         let again: Option<Vec<Input>> =
