@@ -38,10 +38,8 @@ impl Engine<'_> {
         };
         if !source.is_exhausted() {
             blocks.trim();
-            self.store.with_writers(self.plan.queue, blocks.block(), |queue| {
-                let writer = |len| self.store.writer(self, blocks, len, Some(queue));
-                self.sort_chunks(source, self.plan.on_disk, writer, || false, &mut runs, |_| ())
-            })?;
+            let writer = |len| self.store.writer(self, blocks, len);
+            self.sort_chunks(source, self.plan.on_disk, writer, || false, &mut runs, |_| ())?;
         }
         Ok(Formed::Runs(runs))
     }
@@ -59,7 +57,7 @@ impl Engine<'_> {
         let Some(mut chunk) = source.read(Buffer::new(size)?)? else {
             return Ok(Formed::Runs(runs));
         };
-        let writer = |len| self.store.writer(self, blocks, len, None);
+        let writer = |len| self.store.writer(self, blocks, len);
         let (last, receipt) = source.prepare(&mut chunk, &mut |batch| {
             self.sort_into_run(&mut sorter, batch, writer, &mut runs)
         })?;

@@ -46,7 +46,7 @@ impl Engine<'_> {
         let merges = runs.iter().map(|run| run.merges + 1).max().unwrap_or(0);
         let mut writer = match stays_in_memory {
             true => RunWriter::in_memory(self, blocks),
-            false => self.store.writer(self, blocks, runs.iter().map(|run| run.len).sum(), None)?,
+            false => self.store.writer(self, blocks, runs.iter().map(|run| run.len).sum())?,
         };
         // A feed is read to its end even if the run needs no more of it, as that verifies its order.
         let (reads_all, mut flow) = (runs.iter().any(Run::is_fed), Continue(()));

@@ -4,7 +4,7 @@
 //!
 //! ```text
 //! runs in memory   | small chunks | the runs' blocks                                  |
-//! runs on disk     | a chunk for each worker, and one being read  | the writers' queue |
+//! runs on disk     | a chunk and two blocks for each worker     | a chunk being read   |
 //! merging          | two blocks for each run  | ranges and their pieces | the output   |
 //! ```
 
@@ -45,8 +45,6 @@ const CACHED_CHUNK: usize = 2 * MIB;
 const MOST_RESULTS: usize = 48;
 /// Larger blocks read no faster, and the current blocks of all runs should fit the last cache.
 const MAX_BLOCK: usize = 256 * KIB;
-/// Enough that a worker seldom waits for the writer; four times as much measured no faster.
-const QUEUE_PER_WORKER: usize = 8 * MIB;
 /// Direct writes smaller than the first are slow, and larger than the second no faster.
 const DIRECT_WRITE: (usize, usize) = (256 * KIB, 8 * MIB);
 
@@ -126,8 +124,6 @@ pub struct Plan {
     /// The bytes of blocks that runs may fill before any goes to disk.
     pub held: usize,
     pub on_disk: Chunks,
-    /// The blocks that may wait for the writers.
-    pub queue: usize,
     /// The size of each buffer of the output, or 0 for none.
     pub output_buffer: usize,
 }
@@ -156,8 +152,7 @@ impl Plan {
         let (is_cramped, usable) = (usable < needed, usable.max(needed));
 
         let output_buffer = (usable / 32).min(DIRECT_WRITE.1) & !(DIRECT_WRITE.0 - 1);
-        let queue = (usable / 8).min(QUEUE_PER_WORKER * workers);
-        let on_disk = chunks_for_disk(&demand, workers, usable - queue);
+        let on_disk = chunks_for_disk(&demand, workers, usable);
         let block = block_size(&demand, workers, usable, on_disk.size);
         let in_memory = chunks_for_memory(&demand, workers, usable / 8);
         // The chunks under way become blocks too, and the merge then takes the place of the chunks.
@@ -183,7 +178,6 @@ impl Plan {
             }
             _ => Start::OnDisk,
         };
-        let queue = queue / block;
         Ok(Self {
             demand,
             usable,
@@ -193,7 +187,6 @@ impl Plan {
             in_memory,
             held,
             on_disk,
-            queue,
             output_buffer,
         })
     }

@@ -80,7 +80,7 @@ fn buffers(plan: &Plan) -> Vec<(&'static str, usize)> {
         states.push(("merging runs in memory", plan.held + chunks + merge + output));
     }
     let chunks = plan.on_disk.width.tasks * plan.on_disk.size;
-    states.push(("forming runs on disk", chunks + in_hand + plan.queue * plan.block));
+    states.push(("forming runs on disk", chunks + in_hand));
     let run = plan.cost_of_run(u64::MAX, plan.block);
     let runs = plan.fan_in(std::iter::repeat_n(run, 300)) * run;
     states.push(("merging", runs + plan.merge(300, plan.block, false).memory(plan.block) + output));

@@ -1,6 +1,6 @@
 //! The format of a run on disk.
 //!
-//! All the runs of a folder share a file, so that a thousand runs need one descriptor. A run is a
+//! Many runs share a file, so that a thousand runs need only a few descriptors. A run is a
 //! chain of blocks, and each block is followed by the link to the next. A link holds that block's
 //! fence, so the links are the run's sparse index. They can be followed without reading a block,
 //! and take no memory however long the run is.
@@ -104,26 +104,8 @@ impl Link {
     }
 }
 
-/// A block and the link after it, ready to be written.
-pub struct Sealed {
-    file: Arc<SpillFile>,
-    buffer: Buffer,
-    link: Link,
-}
-
-impl Sealed {
-    pub fn capacity(&self) -> usize {
-        self.buffer.len()
-    }
-
-    pub fn write(self) -> Result<()> {
-        let bytes = &self.buffer[..self.link.stored as usize + LINK];
-        self.file.written.fetch_add(bytes.len() as u64, Relaxed);
-        self.file.disk.write_to_cache(bytes, self.link.offset)
-    }
-}
-
-/// Lays the blocks of one run out in a file.
+/// Lays the blocks of one run out in a file. They are written by the thread that filled them, as
+/// they are still in its cache then.
 pub struct ChainWriter {
     file: Arc<SpillFile>,
     codec: Option<Compression>,
@@ -132,7 +114,7 @@ pub struct ChainWriter {
     claimed: Range<u64>,
     first: Link,
     /// The latest block, which waits for the link to its successor.
-    latest: Option<Sealed>,
+    latest: Option<(Link, Buffer)>,
 }
 
 impl ChainWriter {
@@ -141,8 +123,8 @@ impl ChainWriter {
         Self { file, codec, claim, claimed: 0..0, first: Link::default(), latest: None }
     }
 
-    /// Adds a block, and gives the one before it to be written.
-    pub fn push(&mut self, block: Block, fence: Fence) -> Option<Sealed> {
+    /// Adds a block, and writes the one before it.
+    pub fn push(&mut self, block: Block, fence: Fence) -> Result<()> {
         let (records, mut lengths) = (block.records(), Vec::new());
         if records.fixed_size().is_none() {
             records.iter().for_each(|record| write_length(record.len(), &mut lengths));
@@ -167,9 +149,9 @@ impl ChainWriter {
             count: count as u64,
             fence,
         };
-        let before = self.link_latest_to(link);
-        self.latest = Some(Sealed { file: self.file.clone(), buffer, link });
-        before
+        self.write_latest(link)?;
+        self.latest = Some((link, buffer));
+        Ok(())
     }
 
     /// Finds `len` bytes of the file for the next block.
@@ -184,21 +166,25 @@ impl ChainWriter {
         self.claimed.start - len
     }
 
-    fn link_latest_to(&mut self, next: Link) -> Option<Sealed> {
-        match &mut self.latest {
-            Some(latest) => next.write(&mut latest.buffer[latest.link.stored as usize..]),
-            None => self.first = next,
-        }
-        self.latest.take()
+    /// Writes the latest block, with the link to the `next` one after it.
+    fn write_latest(&mut self, next: Link) -> Result<()> {
+        let Some((link, mut buffer)) = self.latest.take() else {
+            self.first = next;
+            return Ok(());
+        };
+        let bytes = &mut buffer[..link.stored as usize + LINK];
+        next.write(&mut bytes[link.stored as usize..]);
+        self.file.written.fetch_add(bytes.len() as u64, Relaxed);
+        self.file.disk.write_to_cache(bytes, link.offset)
     }
 
-    /// Ends a run of `len` bytes, and gives its last block to be written.
-    pub fn finish(mut self, len: u64) -> (ChainReader, Option<Sealed>) {
-        let last = self.link_latest_to(Link::default());
+    /// Ends a run of `len` bytes.
+    pub fn finish(mut self, len: u64) -> Result<ChainReader> {
+        self.write_latest(Link::default())?;
         // What is left of the claim goes back, unless another run has claimed what follows it.
         let used = self.claimed.start.next_multiple_of(PAGE);
         let _ = self.file.end.compare_exchange(self.claimed.end, used, Relaxed, Relaxed);
-        (ChainReader::new(self.file, self.codec, self.first, len), last)
+        Ok(ChainReader::new(self.file, self.codec, self.first, len))
     }
 }
 

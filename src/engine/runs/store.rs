@@ -1,22 +1,16 @@
-//! The temporary folders: their spill files, and the threads that write those.
+//! The temporary folders and their spill files.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::thread;
 
-use crossbeam_channel::{Sender, bounded};
-
-use super::chain::{ChainWriter, LINK, Sealed, SpillFile};
+use super::chain::{ChainWriter, LINK, SpillFile};
 use super::writer::Home;
 use super::{Blocks, Compression, Run, RunWriter, StoredRun};
 use crate::engine::Engine;
-use crate::engine::pipeline::spawn;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::storage::{Disk, Gate, Pool, limits};
 
-/// One file takes one write at a time, at about the rate that this many workers produce.
-const WORKERS_PER_FILE: usize = 4;
 /// Descriptors that runs leave for an input, the output and its folder.
 const SPARE_DESCRIPTORS: usize = 6;
 /// 2^32 over the golden ratio. Its multiples spread evenly, however many of them are taken.
@@ -48,7 +42,8 @@ impl Store {
         gate: &Arc<Gate>,
         on_use: impl Fn(&Path) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
-        let mut each = (workers / WORKERS_PER_FILE).div_ceil(folders.len()).max(1);
+        // A file takes one write at a time, so there is one for each worker if descriptors allow.
+        let mut each = workers.div_ceil(folders.len());
         if each > 1 {
             let descriptors = limits::spare_descriptors().saturating_sub(SPARE_DESCRIPTORS) / 2;
             each = each.min(descriptors / folders.len()).max(1);
@@ -124,13 +119,12 @@ impl Store {
         room - ((room as u64 * u64::from(share)) >> 32) as usize
     }
 
-    /// A writer for a run of about `len` bytes. Only runs made from chunks come with a `queue`.
+    /// A writer for a run of about `len` bytes.
     pub(crate) fn writer<'w>(
         &self,
         engine: &'w Engine,
         pool: &'w Pool,
         len: u64,
-        queue: Option<&'w Queue>,
     ) -> Result<RunWriter<'w>> {
         let file = match &self.lasting {
             Some(file) => file,
@@ -139,59 +133,14 @@ impl Store {
         let links = (len / (pool.block() as u64 / 2) + 2) * LINK as u64;
         let lengths = if engine.record_size.is_none() { len / 64 } else { 0 };
         let chain = ChainWriter::new(file.clone(), self.codec, len + links + lengths);
-        Ok(RunWriter::new(engine, pool, Home::Disk(chain, queue)))
+        Ok(RunWriter::new(engine, pool, Home::Disk(chain)))
     }
 
     /// Moves a run from memory to disk.
     pub(crate) fn spill<'r>(&self, engine: &Engine, pool: &Pool, run: Run<'r>) -> Result<Run<'r>> {
         let Blocks::Held(blocks) = run.blocks else { return Ok(run) };
-        let mut writer = self.writer(engine, pool, run.len, None)?;
+        let mut writer = self.writer(engine, pool, run.len)?;
         blocks.into_iter().try_for_each(|block| writer.push(block))?;
         Ok(Run { merges: run.merges, ..writer.finish()? })
-    }
-
-    /// Runs `task` with a writer thread for each file, behind a queue of `capacity` blocks of size
-    /// `block`, and waits until all is written.
-    pub(crate) fn with_writers(
-        &self,
-        capacity: usize,
-        block: usize,
-        task: impl FnOnce(&Queue) -> Result<()>,
-    ) -> Result<()> {
-        let failure = Arc::new(OnceLock::new());
-        let outcome = thread::scope(|scope| {
-            let (blocks, to_write) = bounded::<Sealed>(capacity.saturating_sub(self.files.len()));
-            for _ in &self.files {
-                let (to_write, failure) = (to_write.clone(), &failure);
-                spawn(scope, "writer", move || {
-                    if let Err(error) = to_write.iter().try_for_each(Sealed::write) {
-                        let _ = failure.set(error);
-                    }
-                })?;
-            }
-            drop(to_write);
-            task(&Queue { blocks, block, failure: failure.clone() })
-        });
-        // A writer's failure is the cause of whatever the task then ran into.
-        Arc::into_inner(failure).and_then(OnceLock::into_inner).map_or(outcome, Err)
-    }
-}
-
-/// The way to the writer threads.
-pub struct Queue {
-    blocks: Sender<Sealed>,
-    block: usize,
-    failure: Arc<OnceLock<Error>>,
-}
-
-impl Queue {
-    /// Queues `block`. An outsize one is written at once, as the queue has no memory for it.
-    pub(super) fn write(queue: Option<&Self>, block: Option<Sealed>) -> Result<()> {
-        let Some(block) = block else { return Ok(()) };
-        match queue.filter(|queue| block.capacity() <= queue.block) {
-            Some(queue) if queue.failure.get().is_some() => Err(Error::cancelled()),
-            Some(queue) => queue.blocks.send(block).map_err(|_| Error::cancelled()),
-            None => block.write(),
-        }
     }
 }

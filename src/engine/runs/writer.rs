@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow::{self, Continue};
 
 use super::chain::ChainWriter;
-use super::store::Queue;
 use super::{Blocks, Run};
 use crate::engine::block::{Block, BlockBuilder, beside, footprint};
 use crate::engine::key::Fence;
@@ -17,7 +16,7 @@ use crate::storage::Pool;
 pub struct RunWriter<'w> {
     engine: &'w Engine<'w>,
     pool: &'w Pool,
-    home: Home<'w>,
+    home: Home,
     shrinker: Option<Box<dyn Shrinker + 'w>>,
     filling: Option<BlockBuilder>,
     len: u64,
@@ -25,14 +24,13 @@ pub struct RunWriter<'w> {
     largest_block: usize,
 }
 
-pub(super) enum Home<'w> {
+pub(super) enum Home {
     Memory(VecDeque<Block>),
-    /// Without a queue, the blocks are written by the thread that fills them.
-    Disk(ChainWriter, Option<&'w Queue>),
+    Disk(ChainWriter),
 }
 
 impl<'w> RunWriter<'w> {
-    pub(super) fn new(engine: &'w Engine, pool: &'w Pool, home: Home<'w>) -> Self {
+    pub(super) fn new(engine: &'w Engine, pool: &'w Pool, home: Home) -> Self {
         let shrinker = engine.shrink.map(|shrink| shrink.start());
         Self { engine, pool, home, shrinker, filling: None, len: 0, unshrunk: 0, largest_block: 0 }
     }
@@ -93,9 +91,9 @@ impl<'w> RunWriter<'w> {
         self.largest_block = self.largest_block.max(block.capacity());
         match &mut self.home {
             Home::Memory(blocks) => blocks.push_back(block),
-            Home::Disk(chain, queue) => {
+            Home::Disk(chain) => {
                 let fence = Fence::of(self.engine.key, &block.records());
-                Queue::write(*queue, chain.push(block, fence))?;
+                chain.push(block, fence)?;
             }
         }
         Ok(())
@@ -106,11 +104,7 @@ impl<'w> RunWriter<'w> {
         let Self { len, unshrunk, largest_block, .. } = self;
         let blocks = match self.home {
             Home::Memory(blocks) => Blocks::Held(blocks),
-            Home::Disk(chain, queue) => {
-                let (chain, last) = chain.finish(len);
-                Queue::write(queue, last)?;
-                Blocks::Spilled(chain)
-            }
+            Home::Disk(chain) => Blocks::Spilled(chain.finish(len)?),
         };
         Ok(Run { len, unshrunk, largest_block, merges: 0, blocks })
     }
