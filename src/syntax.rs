@@ -10,7 +10,7 @@
 //!     .lines()
 //!     .field("shop", "1-2")
 //!     .field("day", "4-13:date(%d/%m/%Y)")
-//!     .field("amount", "14:num5")
+//!     .field("amount", "14:num4")
 //!     .keys(["shop:nocase", "day:desc"]);
 //! let sales = "ny 01/03/2024  7.5\nLA 29/02/2024 -1.0\nNY 02/03/2024 12.0\nSF 02/03/2024  3.0\n";
 //!

@@ -6,10 +6,8 @@
 //!
 //! None of the limits depends on the memory budget, because what is recognised shapes the output.
 
-use std::io::{self, Read};
-
 use super::sniff::{SAMPLE, byte_order_mark};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::read::{Stream, StreamOptions};
 use crate::record::{Framing, Prefix};
 use crate::storage::Input;
@@ -111,7 +109,7 @@ impl Source<'_, '_> {
         let (mut start, mut windows, mut is_first) = (shape.header, 0, true);
         while windows < MOST_WINDOWS && (self.is_own || start <= shape.header + PIPE_LOOKAHEAD) {
             if self.is_own {
-                self.skip(std::mem::take(&mut start))?;
+                self.stream.discard(std::mem::take(&mut start))?;
             }
             let ahead = self.stream.peek(start + SAMPLE + shape.trailer + 1)?;
             let data = ahead.get(start..ahead.len().saturating_sub(shape.trailer)).unwrap_or(&[]);
@@ -129,11 +127,6 @@ impl Source<'_, '_> {
             is_first = false;
         }
         Ok(Search::Unfinished)
-    }
-
-    fn skip(&mut self, len: usize) -> Result<()> {
-        let skipped = io::copy(&mut self.stream.by_ref().take(len as u64), &mut io::sink());
-        skipped.map(drop).map_err(|cause| Error::io("read", cause))
     }
 }
 

@@ -112,7 +112,7 @@ fn jobs_refuse_what_they_cannot_honour_and_no_more() {
     ];
     for (verb, expected) in [
         (Verb::Sort, ""),
-        (Verb::Merge, "resume"),
+        (Verb::Merge, "number rejects resume"),
         (Verb::Check, "where unique sum limit select number to split rejects resume"),
         (Verb::Show, "unique sum number split rejects resume stats"),
         (Verb::Convert, "unique sum resume"),

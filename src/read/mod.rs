@@ -102,8 +102,9 @@ impl<'a> Inputs<'a> {
                 None if is_file => Some(Stream::open(&mut input, &options, false)?),
                 first => first,
             };
-            let mut reader =
-                stream.map(|stream| Reader::new(stream, description.clone())).transpose()?;
+            let mut reader = stream
+                .map(|stream| Reader::new(stream, description.clone(), lacks_header))
+                .transpose()?;
             let id = match &reader {
                 None if input.is_stdin() => input.open(&options.gate)?.id,
                 _ => reader.as_ref().and_then(|reader| reader.stream.id),
@@ -292,8 +293,7 @@ impl<'a> Inputs<'a> {
         if !input.is_file()? {
             self.description.examine_pipe(&mut stream)?;
         }
-        let mut reader = Reader::new(stream, self.description.clone())?;
-        reader.envelope.header = Vec::new();
+        let mut reader = Reader::new(stream, self.description.clone(), false)?;
         slice.map(|slice| reader.skip_to(slice, &self.options)).transpose()?;
         Ok(Some((reader, is_first)))
     }

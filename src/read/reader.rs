@@ -24,6 +24,8 @@ pub struct Reader<'a> {
     pub stream: Stream<'a>,
     pub description: Arc<Description>,
     pub envelope: Envelope,
+    /// Whether the header is wanted. Only that of the first input goes to the output.
+    keeps_header: bool,
     /// The number of the first record or line after the header, until that has been read.
     pub(super) first_place: Option<u64>,
     /// Where the records start in the input.
@@ -42,12 +44,17 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// Reads up to the first record, and refuses whatever can be seen to be wrong from there.
-    pub fn new(stream: Stream<'a>, description: Arc<Description>) -> Result<Self> {
+    pub fn new(
+        stream: Stream<'a>,
+        description: Arc<Description>,
+        keeps_header: bool,
+    ) -> Result<Self> {
         let framing = description.layout.framing;
         let mut reader = Self {
             stream,
             description,
             envelope: Envelope::default(),
+            keeps_header,
             first_place: Some(1),
             start: 0,
             is_read_by_workers: !matches!(framing, Framing::Prefixed(_)),
@@ -64,6 +71,9 @@ impl<'a> Reader<'a> {
         }
         .map_err(|error| error.in_file(&reader.stream.name))?;
         reader.start = reader.stream.position;
+        if !keeps_header {
+            reader.envelope.header = Vec::new();
+        }
         Ok(reader)
     }
 
@@ -114,8 +124,14 @@ impl<'a> Reader<'a> {
     /// Reads a header that is counted in bytes.
     pub(super) fn take_binary_header(&mut self) -> Result<()> {
         let Description { header, trailer, .. } = *self.description;
-        self.envelope.header = self.stream.take_bytes(header)?;
-        if self.envelope.header.len() < header || self.stream.peek(trailer)?.len() < trailer {
+        let start = self.stream.position;
+        match self.keeps_header {
+            true => self.envelope.header = self.stream.take_bytes(header)?,
+            false => self.stream.discard(header)?,
+        }
+        if self.stream.position - start < header as u64
+            || self.stream.peek(trailer)?.len() < trailer
+        {
             return Err(Error::data("it is shorter than its header and trailer")
                 .remedy(format!("check {HEADER} and {TRAILER}")));
         }

@@ -200,6 +200,12 @@ impl<'a> Stream<'a> {
         Ok(bytes)
     }
 
+    /// Reads past the next `len` bytes, or to the end, and keeps none of them.
+    pub fn discard(&mut self, len: usize) -> Result<()> {
+        let discarded = io::copy(&mut self.by_ref().take(len as u64), &mut io::sink());
+        discarded.map(drop).map_err(|cause| Error::io("read", cause))
+    }
+
     pub fn unread(&mut self, bytes: &[u8]) {
         match self.ahead_from.checked_sub(bytes.len()) {
             Some(from) => {

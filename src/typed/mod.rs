@@ -105,7 +105,7 @@ impl<T: Pod> TypedSort<T> {
     /// # let (input, output) = (folder.path().join("in.bin"), folder.path().join("out.bin"));
     /// std::fs::write(&input, bytemuck::cast_slice(&[-3i16, 1, -2]))?;
     /// extsort::Sort::new().by_key(|number: &i16| number.abs()).run([&input], &output)?;
-    /// assert_eq!(std::fs::read(&output)?, bytemuck::cast_slice(&[1i16, -2, -3]));
+    /// assert_eq!(std::fs::read(&output)?, bytemuck::cast_slice::<i16, u8>(&[1, -2, -3]));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     ///

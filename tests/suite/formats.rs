@@ -71,7 +71,7 @@ fn a_copybook_serves_ebcdic_ascii_and_the_text_twin() {
     assert!(
         text(&sandbox.run("extsort show --fields --copybook sale.cpy ebcdic")).contains("EBCDIC")
     );
-    sandbox.write("bad.cpy", "01 R.\n 05 A PIC X.\n 05 B USAGE POINTER.\n");
+    sandbox.write("bad.cpy", "01 R.\n 05 A PIC X.\n 05 B USAGE SIDEWAYS.\n");
     sandbox.refuses("extsort --copybook bad.cpy ascii out", &["bad.cpy: line 3"]);
 }
 

@@ -71,10 +71,14 @@ fn a_kill_leaves_the_old_output_and_nothing_else() {
 #[test]
 fn an_error_ends_the_job_while_its_input_pipe_stays_open() {
     let sandbox = Sandbox::new();
-    let mut child = start(&sandbox, "-S 64K -R 1 --key 0:num1 - out");
+    let mut child = start(&sandbox, "-S 1M -R 30000 --key 0:num1 - out");
+    // This is more than the sample that is awaited first, and ends inside the third record.
+    let mut records = [b'1'; 70_000];
+    records[30_000] = b'x';
     let mut pipe = child.stdin.take().unwrap();
-    pipe.write_all(&[b"x", &[b'1'; 500][..]].concat()).unwrap();
-    assert_eq!(child.wait().unwrap().code(), Some(2));
+    pipe.write_all(&records).unwrap();
+    let Output { status, stderr, .. } = child.wait_with_output().unwrap();
+    assert!(status.code() == Some(2) && text(&stderr).contains("record 2"), "{}", text(&stderr));
     assert!(sandbox.list(".").is_empty());
 }
 

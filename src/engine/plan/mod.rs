@@ -178,17 +178,7 @@ impl Plan {
             }
             _ => Start::OnDisk,
         };
-        Ok(Self {
-            demand,
-            usable,
-            start,
-            workers,
-            block,
-            in_memory,
-            held,
-            on_disk,
-            output_buffer,
-        })
+        Ok(Self { demand, usable, start, workers, block, in_memory, held, on_disk, output_buffer })
     }
 
     /// The pipeline and the size of the chunks where records are only passed on.

@@ -267,8 +267,8 @@ impl Layout {
 /// The flag of a key that `word` is another name for, or a misspelling of.
 fn flag_meant_by(word: &str) -> Option<&'static str> {
     match &*word.to_ascii_lowercase() {
-        "d" | "r" | "descending" | "rev" | "reverse" => Some("desc"),
-        "a" | "ascending" => Some("asc"),
+        "d" | "r" | "down" | "descending" | "rev" | "reverse" => Some("desc"),
+        "a" | "up" | "ascending" => Some("asc"),
         "ci" | "icase" | "ignorecase" | "ignore-case" => Some("nocase"),
         // That is a type's name cut short.
         "dec" => None,
