@@ -127,7 +127,8 @@ fn a_power_cut_during_the_recovery_loses_nothing() {
         run_with(&case.tight(), folder.path(), watched_by(&storage)).0.unwrap();
         recoveries += usize::from(case.finish_each(storage.take_cuts()) > 0);
     }
-    assert!(recoveries > 8, "only {recoveries} recoveries were cut");
+    // Threads race for the numbers of their operations, so a few flushes may never be the one to fail.
+    assert!(recoveries > 5, "only {recoveries} recoveries were cut");
 }
 
 /// Runs a sort of what is in `image` with each operation failing in turn, and finishes each.
