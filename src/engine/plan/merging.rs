@@ -16,10 +16,10 @@ pub(super) const SHARE_WHEN_HELD: usize = 16;
 /// A piece and its scratch should fit the second-level cache.
 const GOOD_PIECE: usize = 512 * KIB;
 /// A range is this many sections, so that finding its ends in every run costs little beside merging.
-const SECTIONS_PER_RANGE: usize = 4;
+const SECTIONS_PER_RANGE: usize = 2;
 /// A section fills one piece for every so many runs, so that it has enough of each run to be worth
 /// a search. It fills no more than `MOST_PIECES`, as it would otherwise leave the last cache.
-const RUNS_PER_PIECE: usize = 40;
+const RUNS_PER_PIECE: usize = 10;
 const MOST_PIECES: usize = 4;
 /// So many more pieces than a usual range has may wait to be written, as ranges differ in size.
 const SPARE_PIECES: usize = 2;
