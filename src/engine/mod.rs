@@ -8,7 +8,7 @@
 //!
 //! 1. **Form runs** (`form`). The input is cut into chunks that fit in memory. Each is sorted by
 //!    the leapfrog kernel (`order`) and copied, in order, into blocks. Those blocks are a run. Runs
-//!    stay in memory while there is room, and are spilled to disk after that (`runs`). Beside each
+//!    stay in memory if all of them fit, and otherwise all are spilled to disk (`runs`). Beside each
 //!    block goes its fence: the first words of its first key. The fences are the run's sparse index.
 //! 2. **Reduce** (`merge::passes`). If there are more runs than the fan-in, as few as possible are
 //!    merged into longer ones. Most sorts skip this.
@@ -20,14 +20,14 @@
 //!
 //! # Threads
 //!
-//! Both steps run on one arrangement, `pipeline`, whose threads are joined by bounded channels.
+//! Forming runs and merging them use one arrangement of threads and bounded channels, `pipeline`.
 //!
 //! | Thread | While runs are formed | While they are merged |
 //! |---|---|---|
 //! | The reader | Marks out the next chunk, and reads it if it comes from a stream | Reads fences, and marks out the next range |
-//! | Each worker | Owns a chunk: reads it, has it prepared, sorts it and fills blocks | Owns a range: reads, verifies, merges and encodes it |
+//! | Each worker | Owns a chunk: reads it, has it prepared, sorts it, and fills and spills blocks | Owns a range: reads, verifies, merges and encodes it |
 //! | The caller | Collects the runs in input order | Hands encoded ranges to the sink in key order |
-//! | Writers | Write blocks to the spill files | Write the sink's buffers to the output |
+//! | The writer | Has nothing to do yet | Writes the sink's buffers to the output |
 //!
 //! # Memory
 //!
@@ -40,11 +40,11 @@
 //! Take 2 GB of 100-byte records with 10-byte keys, 256 MiB and two threads. Each worker gets a
 //! chunk of 64 MiB, which holds 620,000 records and an 8-byte tag for each. It sorts the tags and
 //! copies the records into 240 blocks of 256 KiB, and so 34 runs are spilled. The merge holds the
-//! current block of each run, 8.5 MiB in all. The reader takes the next eight fences in key order:
-//! those blocks, with what is left of the current ones, hold a range of about 21,000 records. A
-//! worker finds the range's two ends in each run by bisection, and merges it in pieces that fit its
-//! cache. It knows how many bytes come before the range, so it lays each piece out as the disk
-//! wants it, and the writer passes it on without a copy. About 950 ranges make the output.
+//! current block of each run, 8.5 MiB in all. The reader takes the next sixteen fences in key order:
+//! those blocks, with what is left of the current ones, hold a range of about 42,000 records. A
+//! worker finds the range's two ends in each run by bisection, and merges it in sections that fit
+//! its cache. It knows how many bytes come before the range, so it lays each piece out as the disk
+//! wants it, and the writer passes it on without a copy. About 480 ranges make the output.
 
 mod apart;
 mod block;

@@ -32,11 +32,10 @@ impl Engine<'_> {
             emit(Step::Settle(receipt))?;
             study(last, emit)
         };
-        let drain = |step| match step {
+        let mut drain = |step| match step {
             Step::Settle(receipt) => source.settle(receipt, &mut Vec::new()).map(Continue),
             Step::Result(result) => drain(result),
         };
-        let mut drain = drain;
         let drain_or_abandon = |step| {
             // The reader may be waiting on a pipe whose records are no longer wanted.
             drain(step).inspect(|flow| _ = flow.is_break().then(|| self.gate.abandon_inputs()))

@@ -108,9 +108,9 @@ impl Context<'_> {
             sums
         };
         let mut total = Fingerprint::default();
-        let (outcome, ledger) = self.only_reading(job, |stage| {
-            let reading = stage.reading(inputs, purpose, Phase::Reading);
-            stage.engine.scan(
+        let (outcome, ledger) = self.only_reading(job, |execution| {
+            let reading = execution.reading(inputs, purpose, Phase::Reading);
+            execution.engine.scan(
                 &reading,
                 |held, emit| emit(sum_up(held)),
                 |sums| {

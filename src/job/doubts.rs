@@ -17,9 +17,8 @@ pub fn after_reading(context: &Context, intake: &Intake) -> Result<()> {
 fn warn(context: &Context, intake: &Intake, is_all_read: bool) -> Result<()> {
     let compared = intake.filter.as_ref().and_then(|filter| filter.compares_text());
     let uses_key = match context.verb {
-        Verb::Convert | Verb::Show => false,
         Verb::Group => intake.description.has_stated_key,
-        _ => true,
+        verb => verb.uses_order(),
     };
     let doubts = intake.description.doubts(&intake.used, compared, uses_key, is_all_read);
     doubts.iter().try_for_each(|doubt| context.monitor.doubt(doubt))

@@ -1,17 +1,15 @@
 //! Merging inputs that are each in order.
 
 use std::collections::VecDeque;
-use std::ops::ControlFlow::Continue;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
+use super::execution::Execution;
 use super::intake::{Purpose, Reading, Work};
 use super::outlet::Outlet;
-use super::run::Stage;
 use super::{Forecast, Report, Sort, collect};
-use crate::Phase;
 use crate::engine::{Batch, Block, Feed, Run, Source};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::options::Verb;
 use crate::read::Inputs;
 use crate::record::Records;
@@ -44,7 +42,7 @@ impl Sort {
     }
 }
 
-impl Stage<'_> {
+impl Execution<'_> {
     pub fn merge(&self, inputs: Inputs, outlet: &mut Outlet) -> Result<()> {
         self.read_trailer_ahead(&inputs)?;
         let runs: Vec<Run> = inputs.separate().map(|input| self.run_of(input)).collect();
@@ -59,33 +57,6 @@ impl Stage<'_> {
             (input.body_len(), input.decoder_memory() + input.lookahead_memory());
         let reading = Reading::new(&self.job.intake, input, Purpose::Merge, self.ledger);
         Run::fed_by(InputFeed { reading, ready: VecDeque::new(), known_len, memory })
-    }
-
-    /// Reads the first input once for its trailer, which a job that writes as it reads would meet
-    /// too late for the parts of a split output.
-    pub fn read_trailer_ahead(&self, inputs: &Inputs) -> Result<()> {
-        let (context, job) = (self.context, self.job);
-        if !job.writes_trailer()
-            || context.sort.split.is_none()
-            || inputs.surround.tail.get().is_some()
-        {
-            return Ok(());
-        }
-        let first = inputs.again().and_then(|again| again.separate().next()).ok_or_else(|| {
-            Error::usage("each part needs the trailer, which a pipe gives too late")
-                .remedy("name files as the inputs, or sort instead")
-        })?;
-        self.read_to_end(first)
-    }
-
-    /// Reads `inputs` only for what follows their records.
-    pub fn read_to_end(&self, inputs: Inputs) -> Result<()> {
-        let (context, job) = (self.context, self.job);
-        let read = |stage: &Stage| {
-            let reading = stage.reading(inputs, Purpose::Copy, Phase::Reading).only_counting();
-            stage.engine.scan(&reading, |_, _| Ok(()), |()| Ok(Continue(())))
-        };
-        context.only_reading(job, read).0.map(|()| context.gate.start_over())
     }
 }
 

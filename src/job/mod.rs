@@ -8,7 +8,7 @@
 //! | Look at the output and the folders | `place`, `clashes` |
 //! | Settle the layout, and choose what runs hold and the output shows | `setup`, with a recipe such as `records` |
 //! | Check and claim disk space | `space` |
-//! | Run the engine between an `intake` and an `outlet`, and publish | `run` |
+//! | Run the engine between an `intake` and an `outlet`, and publish | `run`, `execution` |
 //!
 //! Each verb has a file with its public methods and whatever is its own.
 
@@ -18,6 +18,7 @@ mod clashes;
 mod context;
 mod convert;
 mod doubts;
+mod execution;
 #[cfg(test)]
 mod fault_tests;
 mod find;

@@ -60,15 +60,15 @@ impl<'a> Place<'a> {
         })
     }
 
-    /// Refuses an output that would destroy one of `inputs`. If it `keeps_records`, it may replace one.
+    /// Refuses an output that is one of `inputs`, unless it `may_replace_input`.
     pub fn check_against(
         &mut self,
         context: &Context,
         inputs: &Inputs,
-        keeps_records: bool,
+        may_replace_input: bool,
     ) -> Result<()> {
         let Some(target) = &mut self.target else { return Ok(()) };
-        match keeps_records {
+        match may_replace_input {
             true => target.is_an_input = clashes::replaces_input(inputs, target)?,
             false => clashes::refuse_losing(inputs, target)?,
         }

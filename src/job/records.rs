@@ -9,14 +9,14 @@ use super::outlet::AsRead;
 use super::setup::{FieldUse, Recipe, Shaping, resolve_all};
 use crate::describe::Description;
 use crate::error::{Error, Result};
-use crate::options::{FIELD, KEY, NUMBER, PER, SELECT, Verb, WHERE};
+use crate::options::{FIELD, KEY, NUMBER, PER, SELECT, WHERE};
 use crate::record::{Endian, Field, Key, Kind, Layout};
 use crate::transform::{Combine, Held, Sum, Top, Unique};
 use crate::write::{self, Form, Request};
 use crate::{Format, Sort};
 
-/// A decoded key is stored beside its record only if it adds at most this share to a run.
-const MOST_GROWTH: usize = 4;
+/// A key that could be read in place is stored beside its record only if that is this many times as long.
+const RECORD_PER_STORED_KEY: usize = 4;
 
 pub fn recipe(
     context: &Context,
@@ -31,11 +31,11 @@ pub fn recipe(
     let form = Form::of_records(description, &request)?;
 
     let no_key = Key { layout: layout.clone(), parts: Vec::new() };
-    let is_by_fields =
-        !matches!(context.verb, Verb::Convert | Verb::Show) && sort.closure_key.is_none();
+    let is_by_fields = context.verb.uses_order() && sort.closure_key.is_none();
     let key = if is_by_fields { &description.key } else { &no_key };
     let grouped_by = parts_per_group(&sort.per, key)?;
-    let adds_little = key.encoded_len().is_some_and(|len| len <= mean_record / MOST_GROWTH);
+    let adds_little =
+        key.encoded_len().is_some_and(|len| len <= mean_record / RECORD_PER_STORED_KEY);
     let is_read_in_place = !is_by_fields || key.is_plain() || key.has_words() && !adds_little;
     let keyed = (!is_read_in_place || grouped_by.is_some() || number.is_some())
         .then(|| Keyed::new(key, grouped_by, number.is_some()));

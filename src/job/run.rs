@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::checkpoint::Checkpoint;
 use super::context::Context;
+use super::execution::Execution;
 use super::intake::Ledger;
 use super::outlet::Outlet;
 use super::place::{self, Place};
@@ -13,25 +14,14 @@ use super::space::Needs;
 use super::{Report, warnings};
 use crate::describe::MeasureGuess;
 use crate::describe::measure::Evidence;
-use crate::engine::{Engine, Figures, Shrink, Store};
+use crate::engine::{Figures, Store};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::{MEMORY, TEMP_DIR, Verb};
 use crate::read::Inputs;
 use crate::storage::{self, Input, Output, WriteOptions};
 use crate::sync::lock;
-use crate::transform::{Cutoff, Shrinking};
 use crate::write::Parts;
 use crate::{Kernel, Phase};
-
-/// What the body of a job works with.
-pub struct Stage<'s> {
-    pub context: &'s Context<'s>,
-    pub job: &'s Job,
-    pub engine: Engine<'s>,
-    pub ledger: &'s Mutex<Ledger<'static>>,
-    pub cutoff: &'s Cutoff,
-    pub checkpoint: Option<&'s Checkpoint>,
-}
 
 /// What an attempt that failed has learnt, which may make a second one worth while.
 #[derive(Default)]
@@ -48,15 +38,15 @@ impl Context<'_> {
     /// first lines, or prove a checkpoint stale, the whole job is set up and started once more.
     pub fn execute(&self, inputs: Vec<Input>, output: Output) -> Result<Report> {
         let mut place = Place::new(self, inputs.iter(), output)?;
-        // Only a job that sorts has seen all its input before it writes anything.
         let are_files = inputs.iter().all(|input| input.is_file().unwrap_or(false));
+        let starts_by_sorting = matches!(self.verb, Verb::Sort | Verb::Group);
         if !are_files {
             // A pipe may keep its sample waiting, and the caller should hear of the job meanwhile.
-            let sorts = matches!(self.verb, Verb::Sort | Verb::Group);
-            self.monitor.begin(if sorts { Phase::Sorting } else { Phase::Writing }, None);
+            self.monitor
+                .begin(if starts_by_sorting { Phase::Sorting } else { Phase::Writing }, None);
         }
-        let writes_late =
-            matches!(self.verb, Verb::Sort | Verb::Group) && self.sort.rejects.is_none();
+        // Only a job that sorts has seen all its input before it writes anything.
+        let writes_late = starts_by_sorting && self.sort.rejects.is_none();
         let again: Option<Vec<Input>> =
             inputs.iter().map(|it| it.again().filter(|_| are_files && writes_late)).collect();
         let can_start_over = again.is_some() && self.sort.resume.is_none();
@@ -104,13 +94,14 @@ impl Context<'_> {
             if checkpoint.is_none() { self.count_if_in_order(&job, &inputs)? } else { None };
         let needs = if in_order.is_some() { needs.without_runs() } else { needs };
         let facts = (inputs.facts.len(), checkpoint.as_ref());
-        let report =
-            self.produce(&job, place, &needs, facts, lessons, |stage, outlet| match self.verb {
-                Verb::Merge => stage.merge(inputs, outlet),
-                Verb::Convert => stage.copy(inputs, None, outlet),
-                _ if in_order.is_some() => stage.copy(inputs, in_order, outlet),
-                _ => stage.sort(inputs, outlet),
-            });
+        let report = self.produce(&job, place, &needs, facts, lessons, |execution, outlet| {
+            match self.verb {
+                Verb::Merge => execution.merge(inputs, outlet),
+                Verb::Convert => execution.copy(inputs, None, outlet),
+                _ if in_order.is_some() => execution.copy(inputs, in_order, outlet),
+                _ => execution.sort(inputs, outlet),
+            }
+        });
         lessons.is_checkpoint_stale = checkpoint.as_ref().is_some_and(Checkpoint::is_stale);
         report.inspect(|_| checkpoint.iter().for_each(Checkpoint::discard))
     }
@@ -123,7 +114,7 @@ impl Context<'_> {
         needs: &Needs,
         (input_count, checkpoint): (usize, Option<&Checkpoint>),
         lessons: &mut Lessons,
-        body: impl FnOnce(&Stage, &mut Outlet) -> Result<()>,
+        body: impl FnOnce(&Execution, &mut Outlet) -> Result<()>,
     ) -> Result<Report> {
         let sort = self.sort;
         let mut store = self.store(job, place);
@@ -145,8 +136,8 @@ impl Context<'_> {
             || self.verb == Verb::Convert && (job.writes_trailer() || sort.rejects.is_some());
         let mut outlet = Outlet::new(job, parts, sort.split, reads_all);
         let figures = Figures::default();
-        let outcome = self.with_stage(job, &store, &figures, &ledger, checkpoint, |stage| {
-            body(stage, &mut outlet)
+        let outcome = self.with_engine(job, &store, &figures, &ledger, checkpoint, |execution| {
+            body(execution, &mut outlet)
         });
         let mut ledger = lock(&ledger);
         lessons.evidence = ledger.evidence;
@@ -211,49 +202,6 @@ impl Context<'_> {
             &self.gate,
             warn_if_in_memory,
         )
-    }
-
-    /// Gives `body` an engine for `job`.
-    pub fn with_stage<T>(
-        &self,
-        job: &Job,
-        store: &Store,
-        figures: &Figures,
-        ledger: &Mutex<Ledger<'static>>,
-        checkpoint: Option<&Checkpoint>,
-        body: impl FnOnce(&Stage) -> Result<T>,
-    ) -> Result<T> {
-        let (held, cutoff) = (&*job.intake.held, &Cutoff::default());
-        let shrinking = Shrinking {
-            held,
-            combine: job.shaping.combine.as_deref(),
-            limit: job.shaping.limit,
-            cutoff,
-        };
-        let engine = Engine {
-            record_size: held.size,
-            key: held.key(),
-            shrink: job.shaping.shrinks().then_some(&shrinking as &dyn Shrink),
-            leapfrog: self.leapfrog,
-            plan: &job.plan,
-            store,
-            gate: &self.gate,
-            monitor: &self.monitor,
-            figures,
-        };
-        body(&Stage { context: self, job, engine, ledger, cutoff, checkpoint })
-    }
-
-    /// As `with_stage`, for a pass that makes no runs. Gives the ledger of that pass too.
-    pub fn only_reading<T>(
-        &self,
-        job: &Job,
-        body: impl FnOnce(&Stage) -> Result<T>,
-    ) -> (Result<T>, Ledger<'static>) {
-        let store = Store::new(vec![Default::default()], None, 1, &self.gate, |_| Ok(()));
-        let ledger = Mutex::default();
-        let outcome = self.with_stage(job, &store, &Figures::default(), &ledger, None, body);
-        (outcome, std::mem::take(&mut *lock(&ledger)))
     }
 }
 

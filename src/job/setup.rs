@@ -174,11 +174,13 @@ impl Context<'_> {
         product: &Product,
     ) -> Result<Job> {
         let (Recipe { intake, shaping, form, sorted_by }, sort) = (recipe, self.sort);
-        if sort.raw_text
-            && !matches!(form, Form::Decoded(Format::Csv | Format::Tsv, _))
-            && !product.name.ends_with(".csv")
-        {
-            return Err(Error::usage(format!("{RAW_TEXT} is for CSV"))
+        let writes_cells = match form {
+            Form::Decoded(Format::Csv | Format::Tsv, _) => true,
+            Form::Records(_) if intake.description.table.is_some() => true,
+            _ => product.name.ends_with(".csv"),
+        };
+        if sort.raw_text && !writes_cells {
+            return Err(Error::usage(format!("{RAW_TEXT} is for CSV and TSV"))
                 .remedy("leave it out: other formats never change text"));
         }
         let style = Style {
@@ -197,7 +199,7 @@ impl Context<'_> {
         let sides: Vec<_> = [(&intake, inputs)].into_iter().chain(second).collect();
         sides.iter().try_for_each(|(intake, _)| doubts::before_work(self, intake))?;
         let plan = self.plan(&sides, &shaping, &style)?;
-        let is_sorted = !matches!(self.verb, Verb::Convert | Verb::Show);
+        let is_sorted = self.verb.uses_order();
         Ok(Job { intake, shaping, style, plan, is_sorted, output_name: product.name.clone() })
     }
 

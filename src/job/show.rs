@@ -41,7 +41,7 @@ impl Sort {
         let mut outlet =
             Outlet::new(&job, Parts::new(&job.style, &mut file, options, None, false), None, false);
         let (outcome, ledger) =
-            context.only_reading(&job, |stage| stage.copy(inputs, None, &mut outlet));
+            context.only_reading(&job, |execution| execution.copy(inputs, None, &mut outlet));
         outcome?;
         let (parts, written) = outlet.finish()?;
         let (mut files, ..) = parts.finish()?;

@@ -1,19 +1,18 @@
 //! Sorting.
 
 use std::ops::ControlFlow::{Break, Continue};
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
+use super::execution::Execution;
 use super::intake::{Lanes, Purpose, Reading};
 use super::outlet::Outlet;
-use super::run::Stage;
 use super::setup::Job;
+use super::stages::key_bytes;
 use super::{Forecast, Report, Sort, collect};
 use crate::engine::Start;
 use crate::error::Result;
 use crate::options::Verb;
 use crate::read::Inputs;
-use crate::record::{KeyEncoder, Rows, Strings};
 use crate::storage::{Input, Output};
 use crate::sync::lock;
 use crate::{Kernel, Phase};
@@ -48,19 +47,7 @@ impl Sort {
     }
 }
 
-impl<'s> Stage<'s> {
-    /// A reading of `inputs` that shows as the progress of `phase`, which it begins.
-    pub fn reading<'a>(
-        &self,
-        inputs: Inputs<'a>,
-        purpose: Purpose,
-        phase: Phase,
-    ) -> Reading<'s, 'a> {
-        let Context { monitor, gate, .. } = self.context;
-        monitor.begin(phase, inputs.stored_len());
-        Reading::new(&self.job.intake, inputs, purpose, self.ledger).with_progress(monitor, gate)
-    }
-
+impl Execution<'_> {
     pub fn sort(&self, inputs: Inputs, outlet: &mut Outlet) -> Result<()> {
         let Context { monitor, gate, .. } = self.context;
         monitor.begin(Phase::Sorting, inputs.stored_len());
@@ -78,19 +65,6 @@ impl<'s> Stage<'s> {
             None => self.engine.sort(&reading, outlet),
         }
     }
-
-    /// Writes the records in their own order. If they were found to be in order, `count` is theirs.
-    pub fn copy(&self, inputs: Inputs, count: Option<u64>, outlet: &mut Outlet) -> Result<()> {
-        self.read_trailer_ahead(&inputs)?;
-        let phase = if self.context.verb == Verb::Show { Phase::Reading } else { Phase::Writing };
-        let (job, mut reading) = (self.job, self.reading(inputs, Purpose::Copy, phase));
-        if self.context.sort.rejects.is_none() && !job.writes_trailer() {
-            reading = reading.stop_after(job.shaping.limit);
-        }
-        self.engine.figures.runs.store(count.is_some().into(), Relaxed);
-        self.engine.copy(&reading, count, outlet)?;
-        if outlet.is_full() { Ok(()) } else { lock(self.ledger).close().map(drop) }
-    }
 }
 
 impl Context<'_> {
@@ -106,27 +80,21 @@ impl Context<'_> {
         let Some(again) = again else { return Ok(None) };
 
         let key = &job.intake.description.key;
-        let (mut encoder, mut keys, mut last) =
-            (KeyEncoder::new(key), Strings::default(), Vec::new());
-        let ascends = |record: &[u8]| {
-            let mut rows = Rows::new(&key.layout);
-            rows.fill([record].into_iter());
-            encoder.encode(&mut rows, &mut keys, &mut Vec::new());
-            std::mem::replace(&mut last, keys.bytes.clone()) <= last
-        };
+        let mut last = Vec::new();
+        let ascends = |record: &[u8]| std::mem::replace(&mut last, key_bytes(key, record)) <= last;
         if !inputs.sample(ORDER_SAMPLE, ascends)? {
             return Ok(None);
         }
 
-        let (outcome, mut ledger) = self.only_reading(job, |stage| {
-            let reading = stage.reading(again, Purpose::Check, Phase::Reading);
+        let (outcome, mut ledger) = self.only_reading(job, |execution| {
+            let reading = execution.reading(again, Purpose::Check, Phase::Reading);
             let stop_at_disorder = |()| {
-                Ok(if lock(stage.ledger).disorder.is_some() { Break(()) } else { Continue(()) })
+                Ok(if lock(execution.ledger).disorder.is_some() { Break(()) } else { Continue(()) })
             };
-            stage.engine.scan(&reading, |_, emit| emit(()), stop_at_disorder)
+            execution.engine.scan(&reading, |_, emit| emit(()), stop_at_disorder)
         });
         self.gate.start_over();
-        // The sort itself reports bad data, and may read it in another measure.
+        // Bad data are left for the sort to report, as it may start again and count columns the other way.
         let is_in_order = match outcome.and_then(|()| ledger.close()) {
             Err(error) if error.kind() != crate::ErrorKind::Data => return Err(error),
             outcome => outcome.is_ok() && ledger.disorder.is_none(),

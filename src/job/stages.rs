@@ -67,7 +67,7 @@ impl Sort {
         inputs: impl IntoIterator<Item = impl Into<Input<'a>>>,
     ) -> Result<Stages> {
         let context = Context::new(self, Verb::Stages)?;
-        let inputs: Vec<Input> = inputs.into_iter().map(Into::into).collect();
+        let inputs = super::collect(inputs);
         refuse_streams(&inputs)?;
         let (job, inputs) = context.set_up(inputs, &Product::default(), MeasureGuess::default())?;
         let description = &job.intake.description;

@@ -31,6 +31,11 @@ pub enum Verb {
 
 impl Verb {
     pub(super) const COUNT: usize = Self::Stages as usize + 1;
+
+    /// Whether the job puts records in the order of their keys, or relies on it.
+    pub fn uses_order(self) -> bool {
+        !matches!(self, Self::Convert | Self::Show)
+    }
 }
 
 impl fmt::Display for Verb {

@@ -44,8 +44,23 @@ pub(super) fn start(reader: &mut Reader, ends: LineEnds) -> Result<()> {
 /// The kind of line ends in a sample, if it has any.
 pub fn line_ends(encoding: Encoding, sample: &[u8]) -> Option<LineEnds> {
     // The last character of a full sample may be the first half of CR LF.
-    let sample = &sample[..sample.len().min(sniff::SAMPLE - 2)];
-    [LineEnds::new(encoding), LineEnds::carriage_returns(encoding)]
+    let before_last = &sample[..sample.len().min(sniff::SAMPLE - 2)];
+    [(LineEnds::new(encoding), sample), (LineEnds::carriage_returns(encoding), before_last)]
         .into_iter()
-        .find(|ends| ends.find(sample).next().is_some())
+        .find_map(|(ends, text)| ends.find(text).next().map(|_| ends))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_cut_of_the_sample_turns_cr_lf_into_cr() {
+        let encoding = Encoding::Utf8;
+        for len in sniff::SAMPLE - 6..sniff::SAMPLE {
+            let text = [&vec![b'a'; len][..], b"\r\nnext"].concat();
+            let expected = (len + 2 <= sniff::SAMPLE).then(|| LineEnds::new(encoding));
+            assert_eq!(line_ends(encoding, &text[..sniff::SAMPLE]), expected, "{len}");
+        }
+    }
 }

@@ -117,12 +117,12 @@ impl Gate {
     ) -> io::Result<T> {
         loop {
             self.check()?;
-            #[cfg(test)]
-            let mut operation = || -> io::Result<T> {
+            let mut attempt = || -> io::Result<T> {
+                #[cfg(test)]
                 self.faults.next_operation()?;
                 operation().map_err(Into::into)
             };
-            match operation().map_err(Into::<io::Error>::into) {
+            match attempt() {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 outcome => return outcome,
             }

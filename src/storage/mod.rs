@@ -1,5 +1,4 @@
-//! Memory, files and limits. Every system call is made from here, and `platform` has all that
-//! differs between systems.
+//! Memory, files and limits. `platform` has all that differs between systems.
 //!
 //! An [`Input`] is opened as a [`Source`]. An [`Output`] is first looked at, which gives a
 //! [`Target`], and then opened as a [`Destination`]. A finished file is [`Staged`] until

@@ -20,7 +20,7 @@ pub fn select(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec
 }
 
 /// A field that the record lacks is filled with blanks or zeros, so that the fields line up.
-/// Returns where in `buffer` the last bytes of the record's own end.
+/// Returns the length of `buffer` after the last field that the record has.
 fn select_of_body(layout: &Layout, record: &[u8], fields: &[Field], buffer: &mut Vec<u8>) -> usize {
     let mut end = buffer.len();
     for field in fields {

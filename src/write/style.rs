@@ -69,7 +69,7 @@ impl Encoded {
     pub fn is_empty(&self) -> bool {
         self.bytes.is_empty()
             && self.cells.ends.is_empty()
-            && self.columns.iter().all(|cells| cells.len() == 0)
+            && self.columns.iter().all(|cells| cells.is_empty())
     }
 }
 
@@ -118,7 +118,8 @@ impl Style {
         match format {
             Format::Csv => Dialect::Delimited { delimiter: b',', guards_formulas },
             Format::Tsv => Dialect::Delimited { delimiter: b'\t', guards_formulas },
-            _ => Dialect::Json,
+            Format::Jsonl => Dialect::Json,
+            Format::Parquet | Format::Table => unreachable!("it is not written a row at a time"),
         }
     }
 

@@ -37,6 +37,13 @@ fn csv_is_exact_and_guards_formulas() {
 }
 
 #[test]
+fn raw_text_is_taken_wherever_cells_are_written() {
+    let sandbox = Sandbox::new().with("in.tsv", "a\tb\n2\t=x\n1\t=y\n");
+    sandbox.run("extsort --raw-text --key a in.tsv out.tsv.gz");
+    assert_eq!(text(&sandbox.run("gzip -dc out.tsv.gz")), "a\tb\n1\t=y\n2\t=x\n");
+}
+
+#[test]
 fn json_lines_are_exact() {
     let expected = r#"{"name":"=1","amount":-1.23,"x":0.1}
 {"name":"a,\"b","amount":null,"x":null}

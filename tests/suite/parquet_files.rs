@@ -71,7 +71,7 @@ const VARIED: &str = "-R 31 --field id=0:u32 --field few=4:i16 --field later=6:i
 /// A record and its values. Each column takes another path: no dictionary, a dictionary with runs,
 /// a dictionary that is outgrown, missing values with whole pages of them, and strings.
 fn varied_row(id: u32, random: &mut fastrand::Rng) -> (Vec<u8>, Vec<Field>) {
-    let few = if id / 100 % 2 == 0 { -7 } else { random.i16(-300..300) };
+    let few = if (id / 100).is_multiple_of(2) { -7 } else { random.i16(-300..300) };
     let later = if id < 30_000 { random.i64(-5..5) } else { random.i64(..) };
     let is_missing = (15_000..45_000).contains(&id) || id > 70_000 && random.bool();
     let sparse = if is_missing { f64::NAN } else { random.f64() - 0.5 };
@@ -127,7 +127,7 @@ fn long_texts_get_short_bounds_that_still_hold() {
     let (least, most) = ("a".to_owned() + &"é".repeat(50), "z".to_owned() + &"é".repeat(50));
     let file = written(&Sandbox::new().with("in", format!("{most}\n{least}\n")), "--lines");
     let figures = file.metadata().row_group(0).column(0).statistics().unwrap();
-    assert_eq!(figures.min_bytes_opt().unwrap(), least[..63].as_bytes());
+    assert_eq!(figures.min_bytes_opt().unwrap(), &least.as_bytes()[..63]);
     assert_eq!(figures.max_bytes_opt().unwrap(), format!("{}ê", &most[..61]).as_bytes());
     assert!(!figures.min_is_exact() && !figures.max_is_exact());
 }

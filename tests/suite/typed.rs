@@ -48,8 +48,8 @@ fn stably_sorted<K: Ord>(input: &[Trade], key: fn(&Trade) -> K) -> Vec<Trade> {
 
 #[test]
 fn structs_come_back_as_a_stable_sort_leaves_them() {
-    let (short, long): (fn(&Trade) -> _, fn(&Trade) -> _) =
-        (|it| it.change, |it| (it.symbol, Reverse(it.change)));
+    let short: fn(&Trade) -> _ = |it| it.change;
+    let long: fn(&Trade) -> _ = |it| (it.symbol, Reverse(it.change));
     let compressed = small().threads(1).fan_in(2).compress_temp(Compression::Lz4);
     for (count, sort) in
         [(0, small()), (1, small()), (5000, Sort::new()), (20_000, small()), (9000, compressed)]

@@ -18,6 +18,8 @@ const GOLDEN: u32 = 0x9e37_79b9;
 
 /// Takes note of some runs on disk, and of the run that they have been merged into.
 type OnMerge = Box<dyn Fn(&[StoredRun], StoredRun) -> Result<()> + Send + Sync>;
+/// Called with a folder before a file is made in it.
+type OnUse = Box<dyn Fn(&Path) -> Result<()> + Send + Sync>;
 
 pub struct Store {
     folders: Vec<PathBuf>,
@@ -30,8 +32,7 @@ pub struct Store {
     lasting: Option<Arc<SpillFile>>,
     on_merge: Option<OnMerge>,
     stagger: AtomicU32,
-    /// Called with a folder before a file is made in it.
-    on_use: Box<dyn Fn(&Path) -> Result<()> + Send + Sync>,
+    on_use: OnUse,
 }
 
 impl Store {
@@ -133,7 +134,7 @@ impl Store {
         let links = (len / (pool.block() as u64 / 2) + 2) * LINK as u64;
         let lengths = if engine.record_size.is_none() { len / 64 } else { 0 };
         let chain = ChainWriter::new(file.clone(), self.codec, len + links + lengths);
-        Ok(RunWriter::new(engine, pool, Home::Disk(chain)))
+        Ok(RunWriter::new(engine, pool, Home::Disk(chain.into())))
     }
 
     /// Moves a run from memory to disk.

@@ -26,7 +26,7 @@ pub struct RunWriter<'w> {
 
 pub(super) enum Home {
     Memory(VecDeque<Block>),
-    Disk(ChainWriter),
+    Disk(Box<ChainWriter>),
 }
 
 impl<'w> RunWriter<'w> {

@@ -22,7 +22,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use twox_hash::XxHash3_128;
 
 use super::context::Context;
-use super::run::Stage;
+use super::execution::Execution;
 use super::setup::Job;
 use crate::engine::{SpillFile, Store, StoredRun};
 use crate::error::{Error, ErrorKind, Result};
@@ -118,11 +118,11 @@ impl Checkpoint {
 
     /// The entries whose runs are whole, by the first record of their spans. Where runs have been
     /// merged, the merged run is with the first of their entries.
-    fn load(&self, stage: &Stage) -> Result<BTreeMap<u64, Entry>> {
+    fn load(&self, execution: &Execution) -> Result<BTreeMap<u64, Entry>> {
         let text = self.list.read()?;
         let mut lines = text.split(|byte| *byte == b'\n').filter(|line| !line.is_empty());
         let warn = |warning: String| {
-            stage.context.monitor.warn(&format!("{}: {warning}", self.folder.display()));
+            execution.context.monitor.warn(&format!("{}: {warning}", self.folder.display()));
         };
         if let Some(reason) = lines.next().map(|it| self.mismatch(it)).transpose()?.flatten() {
             warn(format!("{reason}, so the sort starts afresh"));
@@ -130,7 +130,7 @@ impl Checkpoint {
         }
 
         let (mut contents, mut damaged) = (Contents::default(), 0);
-        let pool = Pool::new(stage.job.plan.block);
+        let pool = Pool::new(execution.job.plan.block);
         for line in lines.map(line::parse) {
             match line {
                 Some(Line::Entry(Entry { runs: SavedRuns::Old(run), .. }))
@@ -143,7 +143,8 @@ impl Checkpoint {
                 None => damaged += 1,
             }
         }
-        let verify = |run: &StoredRun| run.open(&self.runs).verify(stage.engine.record_size, &pool);
+        let verify =
+            |run: &StoredRun| run.open(&self.runs).verify(execution.engine.record_size, &pool);
         damaged += forget_damaged(&mut contents, verify)?;
         if damaged > 0 {
             warn(format!("redoing {} found damaged or unfinished", Count(damaged, "run")));

@@ -13,14 +13,14 @@ use twox_hash::XxHash3_64;
 use super::{Checkpoint, Entry, SavedRuns, Span};
 use crate::engine::{Batch, Run, Source};
 use crate::error::{Error, Result};
+use crate::job::execution::Execution;
 use crate::job::intake::{Reading, Receipt, Tally, Treatment, Work};
-use crate::job::run::Stage;
 use crate::storage::Buffer;
 use crate::sync::lock;
 
 pub struct Resuming<'r, 'a> {
     checkpoint: &'r Checkpoint,
-    stage: &'r Stage<'r>,
+    execution: &'r Execution<'r>,
     reading: &'r Reading<'r, 'a>,
     replay: Mutex<Replay>,
 }
@@ -46,11 +46,12 @@ impl Checkpoint {
     /// A source of the records of `reading` that this checkpoint has no runs for.
     pub fn resume<'r, 'a>(
         &'r self,
-        stage: &'r Stage,
+        execution: &'r Execution,
         reading: &'r Reading<'r, 'a>,
     ) -> Result<Resuming<'r, 'a>> {
-        let replay = Replay { saved: self.load(stage)?, position: 0, hasher: XxHash3_64::new() };
-        Ok(Resuming { checkpoint: self, stage, reading, replay: replay.into() })
+        let replay =
+            Replay { saved: self.load(execution)?, position: 0, hasher: XxHash3_64::new() };
+        Ok(Resuming { checkpoint: self, execution, reading, replay: replay.into() })
     }
 }
 
@@ -90,7 +91,7 @@ impl<'r> Source<'r> for Resuming<'r, '_> {
             role = Role::Changed;
         }
         // A checkpoint keeps no rejects, so saved records are examined again for those.
-        if !matches!(role, Role::New(_)) && self.stage.context.sort.rejects.is_none() {
+        if !matches!(role, Role::New(_)) && self.execution.context.sort.rejects.is_none() {
             work.treatment = Treatment::OnlyCount;
         }
         Ok(Some((work, Some(role))))
@@ -134,7 +135,7 @@ impl<'r> Source<'r> for Resuming<'r, '_> {
                 "{}: the input has changed, so the sort starts afresh",
                 checkpoint.folder.display()
             );
-            self.stage.context.monitor.warn(&warning);
+            self.execution.context.monitor.warn(&warning);
             return Err(Error::data("the input has changed")
                 .in_file(checkpoint.folder.display())
                 .remedy("run again"));

@@ -59,11 +59,11 @@ impl Sort {
             &needs,
             (1, None),
             &mut Lessons::default(),
-            |stage, outlet| {
+            |execution, outlet| {
                 // The writer gets the trailer and the end mark from the inputs that it was set up with.
                 let ends = context.excerpt(&job, &file, &[])?;
                 let surround = ends.surround.clone();
-                stage.read_to_end(ends)?;
+                execution.read_to_end(ends)?;
                 surround
                     .tail
                     .get()
@@ -71,8 +71,8 @@ impl Sort {
                     .for_each(|tail| _ = job.style.surround.tail.set(tail.clone()));
 
                 let inputs = context.excerpt(&job, &file, &found)?;
-                let reading = stage.reading(inputs, Purpose::Find, Phase::Writing);
-                stage.engine.copy(&reading.stop_after(job.shaping.limit), None, outlet)
+                let reading = execution.reading(inputs, Purpose::Find, Phase::Writing);
+                execution.engine.copy(&reading.stop_after(job.shaping.limit), None, outlet)
             },
         );
         report.map_err(|error| file.renumber(error, &found))

@@ -87,10 +87,10 @@ pub struct Survey {
 /// Reads every record of `file`, and fails at the first bad one.
 pub fn survey(context: &Context, job: &Job, inputs: &Inputs, file: &Disk) -> Result<Survey> {
     let (mut records, size) = (Checksum::default(), layout::record_size(job));
-    let (outcome, mut ledger) = context.only_reading(job, |stage| {
+    let (outcome, mut ledger) = context.only_reading(job, |execution| {
         let again = inputs.again().expect("the input is a file");
-        stage.engine.scan(
-            &stage.reading(again, Purpose::Check, Phase::Reading),
+        execution.engine.scan(
+            &execution.reading(again, Purpose::Check, Phase::Reading),
             |records, emit| emit(Checksum::of_held(&job.intake.held, records, size)),
             |sum| {
                 records += sum;

@@ -73,7 +73,7 @@ impl<'n> Journal<'n> {
     fn release(&self, home: Home) -> Result<()> {
         const UNIT: u64 = PAGE as u64;
         let Range { mut start, end } = self.state.records;
-        for stretch in self.state.stretches_of(home).into_iter().chain([end..end]) {
+        for stretch in self.state.stretches_of(home).into_iter().chain(std::iter::once(end..end)) {
             let pages = start.next_multiple_of(UNIT)..stretch.start / UNIT * UNIT;
             if !pages.is_empty() {
                 self.files.disk(home).release(pages)?;

@@ -24,7 +24,7 @@ impl Sorting<'_> {
         else {
             return Ok(());
         };
-        let (job, monitor) = (self.stage.job, self.stage.engine.monitor);
+        let (job, monitor) = (self.execution.job, self.execution.engine.monitor);
         monitor.begin(Phase::Sorting, Some(records.end - records.start));
         monitor.advance_to(unread.start - records.start);
 
@@ -38,7 +38,7 @@ impl Sorting<'_> {
             self.write_runs(read_chunk(job, &from, stretch, buffer)?, sort, &to, start)
         };
         journal.run_pass(progress, self.room.step, |committer| {
-            self.stage.engine.sort_apart(next_task, work, |lengths: Vec<u64>| {
+            self.execution.engine.sort_apart(next_task, work, |lengths: Vec<u64>| {
                 lengths.into_iter().for_each(|len| committer.progress.add_first_run(len));
                 monitor.advance_to(records.end - records.start - committer.progress.bytes_left());
                 if committer.is_due() { committer.commit() } else { Ok(()) }
@@ -58,7 +58,7 @@ impl Sorting<'_> {
         let mut write_run = |batch: Batch| {
             let start = offset;
             sort(batch, &mut |piece| {
-                let bytes = as_read(&self.stage.job.intake.held, piece.records());
+                let bytes = as_read(&self.execution.job.intake.held, piece.records());
                 file.write_to_cache(&bytes, offset).map(|()| offset += bytes.len() as u64)
             })?;
             lengths.extend(Some(offset - start).filter(|len| *len > 0));

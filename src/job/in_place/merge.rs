@@ -35,7 +35,7 @@ impl Sorting<'_> {
             let mut progress = journal.state.progress.clone();
             match progress.bytes_left() {
                 0 if progress.is_last() => break,
-                0 => progress.begin_pass(fan_in(self.stage.job)),
+                0 => progress.begin_pass(fan_in(self.execution.job)),
                 _ => {}
             }
             let is_last = progress.is_last();
@@ -52,7 +52,7 @@ impl Sorting<'_> {
 
     /// Does the rest of one pass. If that is the last, it gives the checksum of what it wrote.
     fn merge_pass(&self, journal: &mut Journal, progress: Progress) -> Result<Checksum> {
-        let (job, monitor) = (self.stage.job, self.stage.engine.monitor);
+        let (job, monitor) = (self.execution.job, self.execution.engine.monitor);
         let (records, is_last) = (journal.state.records.clone(), progress.is_last());
         let (len, left) = (records.end - records.start, progress.bytes_left());
         monitor.begin(if is_last { Phase::Writing } else { Phase::Merging }, Some(len));
@@ -82,7 +82,7 @@ impl Sorting<'_> {
     }
 
     fn merge_group(&self, file: &Disk, writer: &mut PassWriter) -> Result<()> {
-        let (job, progress) = (self.stage.job, &mut writer.committer.progress);
+        let (job, progress) = (self.execution.job, &mut writer.committer.progress);
         progress.begin_group(&writer.records, fan_in(job));
         let count = progress.reading.len();
         writer.positions = (0..count).map(|_| Position::default()).collect();
@@ -97,7 +97,7 @@ impl Sorting<'_> {
         let runs = progress.reading.iter().enumerate().map(feed).map(Run::fed_by).collect();
         // A group that was begun with more memory gets smaller blocks.
         let blocks = Pool::new(job.plan.block * fan_in(job).min(count) / count);
-        self.stage.engine.merge_into_sink(runs, None, writer, &blocks)?;
+        self.execution.engine.merge_into_sink(runs, None, writer, &blocks)?;
         assert!(writer.committer.progress.reading.is_empty(), "a merge takes every record");
         Ok(())
     }
@@ -121,14 +121,14 @@ struct RunFeed<'f> {
 impl RunFeed<'_> {
     /// Takes whole records off the run, for a block that has room for `len` bytes of them.
     fn take(&mut self, len: usize) -> Range<u64> {
-        let size = layout::record_size(self.sorting.stage.job);
+        let size = layout::record_size(self.sorting.execution.job);
         let count = (len / size) as f64 * std::mem::replace(&mut self.share, 1.0);
         form::take_front(&mut self.rest, (count as usize).max(1) * size)
     }
 
     /// Reads records straight into a block.
     fn read_plain(&mut self, pool: &Pool) -> Result<()> {
-        let size = layout::record_size(self.sorting.stage.job);
+        let size = layout::record_size(self.sorting.execution.job);
         let mut block = BlockBuilder::new(pool, Some(size), 0, size)?;
         let stretch = self.take(block.room());
         let len = (stretch.end - stretch.start) as usize;
@@ -140,7 +140,7 @@ impl RunFeed<'_> {
 
     /// Reads records, and decodes their keys once more.
     fn read_keyed(&mut self, pool: &Pool) -> Result<()> {
-        let job = self.sorting.stage.job;
+        let job = self.sorting.execution.job;
         let stretch = self.take(form::bytes_per_chunk(job, pool.block()));
         let chunk = form::read_chunk(job, self.file, stretch, pool.take(0)?)?;
         into_blocks(self.sorting.reading, chunk, pool, &mut self.ready)?;
@@ -157,7 +157,7 @@ impl RunFeed<'_> {
 impl Feed for RunFeed<'_> {
     fn next_block(&mut self, pool: &Pool) -> Result<Option<Block>> {
         if self.ready.is_empty() && !self.rest.is_empty() {
-            match self.sorting.stage.job.intake.held.is_as_read() {
+            match self.sorting.execution.job.intake.held.is_as_read() {
                 true => self.read_plain(pool)?,
                 false => self.read_keyed(pool)?,
             }

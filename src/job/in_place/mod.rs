@@ -61,8 +61,8 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::context::Context;
+use super::execution::Execution;
 use super::intake::{Purpose, Reading};
-use super::run::Stage;
 use super::setup::Job;
 use super::{Forecast, Report, Sort, clashes, place, warnings};
 use crate::Kernel;
@@ -110,7 +110,7 @@ pub fn notice_of_unfinished(path: &Path) -> Option<crate::Error> {
 
 /// What the passes work with.
 struct Sorting<'s> {
-    stage: &'s Stage<'s>,
+    execution: &'s Execution<'s>,
     /// Decodes the keys of records that are read back.
     reading: &'s Reading<'s, 'static>,
     room: Room,
@@ -177,9 +177,9 @@ impl Context<'_> {
         let store = Store::new(vec![Default::default()], None, 1, &self.gate, |_| Ok(()));
         let (figures, ledger) = (Figures::default(), Mutex::default());
         let in_runs_before = journal.state.bytes_written_to_runs();
-        self.with_stage(job, &store, &figures, &ledger, None, |stage| {
+        self.with_engine(job, &store, &figures, &ledger, None, |execution| {
             let reading = &Reading::new(&job.intake, inputs, Purpose::Sort, &ledger);
-            let sorting = Sorting { stage, reading, room };
+            let sorting = Sorting { execution, reading, room };
             sorting.form_runs(&mut journal)?;
             sorting.merge_runs(&mut journal, sorted)
         })?;

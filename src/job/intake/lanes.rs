@@ -61,11 +61,13 @@ struct Lane<'j, 'a> {
 /// A lane, and a chunk of it.
 type Turn = (usize, u64);
 
+type SortedChunk<'r> = (Ticket, Result<Option<Receipt>>, Vec<Run<'r>>);
+
 /// The chunks that have been sorted before their turn.
 #[derive(Default)]
 struct Queue<'r> {
     next: Turn,
-    waiting: BTreeMap<Turn, (Ticket, Result<Option<Receipt>>, Vec<Run<'r>>)>,
+    waiting: BTreeMap<Turn, SortedChunk<'r>>,
     /// What the runs that wait take, with those that are being made.
     memory: usize,
     /// Once runs go to disk, any number of them can wait.

@@ -116,8 +116,9 @@ pub enum Purpose {
     Copy,
     /// As `Copy`, and the ledger notes whether they are in order.
     Check,
-    /// They must be in order, as the input of a merge or a part of a file that is searched.
+    /// They must be in order, as the input of a merge.
     Merge,
+    /// They must be in order, as the part of a file that a search has found.
     Find,
 }
 

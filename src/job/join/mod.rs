@@ -16,11 +16,12 @@ mod table;
 use std::sync::{Arc, Mutex};
 
 use super::context::Context;
+use super::execution::Execution;
 use super::intake::{Intake, Purpose, Reading, Tally};
 use super::outlet::{AsRead, Outlet, Present};
 use super::place::Place;
 use super::records::{checked_fields, selected};
-use super::run::{Lessons, Stage};
+use super::run::Lessons;
 use super::setup::{FieldUse, Job, Recipe, Shaping};
 use super::space::Needs;
 use super::{Forecast, Report, Sort, doubts};
@@ -87,7 +88,7 @@ impl Sort {
             &needs,
             (1, None),
             &mut Lessons::default(),
-            |stage, outlet| stage.join(inputs, &right_intake, outlet),
+            |execution, outlet| execution.join(inputs, &right_intake, outlet),
         )
     }
 
@@ -258,7 +259,7 @@ fn paired_keys(sides: [&Description; 2]) -> Result<[Key; 2]> {
     Key::pair(&sides[LEFT].key, &sides[RIGHT].key)
 }
 
-impl Stage<'_> {
+impl Execution<'_> {
     fn join(
         &self,
         [left, right]: [Inputs; 2],

@@ -14,13 +14,13 @@ use crate::write::{Encoded, Writer};
 pub enum Parcel {
     /// Held records of one group, which may go on in the neighbouring piece.
     Edge(RecordList),
-    Rows(Rows),
+    Rows(FinishedRows),
     /// The next group cannot be finished.
     Failure(Error),
 }
 
 /// Finished records, on their way to the writer.
-pub struct Rows {
+pub struct FinishedRows {
     pub count: usize,
     /// Their length for the purpose of splitting the output.
     pub measure: usize,
@@ -44,7 +44,7 @@ impl Kept {
     }
 }
 
-impl Rows {
+impl FinishedRows {
     pub fn records(&self) -> Option<Records<'_>> {
         self.records.as_ref().map(Kept::records)
     }
@@ -141,7 +141,7 @@ impl PieceEncoder<'_> {
         let (records, present) = (kept.records(), &self.job.shaping.present);
         if present.is_plain(&self.job.style) {
             let (count, measure) = (records.len(), records.bytes().len());
-            return emit(Parcel::Rows(Rows {
+            return emit(Parcel::Rows(FinishedRows {
                 count,
                 measure,
                 encoded: None,
@@ -163,7 +163,7 @@ impl PieceEncoder<'_> {
             } else {
                 0
             };
-            emit(Parcel::Rows(Rows {
+            emit(Parcel::Rows(FinishedRows {
                 count,
                 measure,
                 encoded: encoded.ok(),

@@ -16,7 +16,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::record::{RecordList, Records};
 use crate::transform::{Finished, Group};
 use crate::write::Parts;
-use encode::{Parcel, PieceEncoder, Rows};
+use encode::{FinishedRows, Parcel, PieceEncoder};
 pub use present::{AsRead, Present};
 use split::Splitter;
 
@@ -149,7 +149,7 @@ impl<'j, 'a: 'j> Files<'j, '_, 'a> {
     }
 
     /// Writes what a worker has encoded, unless the limit or the end of a part may fall inside it.
-    fn write_rows(&mut self, rows: Rows) -> Result<()> {
+    fn write_rows(&mut self, rows: FinishedRows) -> Result<()> {
         let fits = rows.count as u64 <= self.limit - self.written
             && self.splitter.as_mut().is_none_or(|it| rows.is_ready() && it.passes(rows.measure));
         if fits && rows.is_ready() {
@@ -159,7 +159,7 @@ impl<'j, 'a: 'j> Files<'j, '_, 'a> {
         self.write(rows.records().expect("records are kept wherever they may be cut"))
     }
 
-    /// Encodes and writes finished records on this thread.
+    /// Encodes and writes finished records, up to the limit and across the ends of parts.
     fn write(&mut self, records: Records) -> Result<()> {
         let mut records =
             records.slice(0..(self.limit - self.written).min(records.len() as u64) as usize);

@@ -120,10 +120,12 @@ impl Spread {
         let (surround, store) = (inputs.surround.clone(), context.store(&job, &place));
         let ledger = Mutex::new(Ledger::default());
         lock(&ledger).evidence = Evidence::inconclusive();
-        context.with_stage(&job, &store, &Figures::default(), &ledger, None, |stage| {
-            let mut sink = RunSink { encoder: Condenser(stage.engine.shrink), file };
-            let reading = stage.reading(inputs, Purpose::Sort, Phase::Sorting);
-            stage.engine.sort(&reading.placed_from(u64::from(number) * SLICE_SPACING), &mut sink)
+        context.with_engine(&job, &store, &Figures::default(), &ledger, None, |execution| {
+            let mut sink = RunSink { encoder: Condenser(execution.engine.shrink), file };
+            let reading = execution.reading(inputs, Purpose::Sort, Phase::Sorting);
+            execution
+                .engine
+                .sort(&reading.placed_from(u64::from(number) * SLICE_SPACING), &mut sink)
         })?;
 
         let tally = lock(&ledger).tally;
@@ -160,11 +162,17 @@ impl Spread {
         let records_in = spans.clone().map(|span| span.range.end - span.range.start).sum();
         let feeds = spans.map(|span| RunFeed::new(&span.path, self.held.size, span.range.clone()));
         let lessons = &mut Lessons::default();
-        let report =
-            context.produce(&job, &mut place, &needs, (1, None), lessons, |stage, outlet| {
+        let report = context.produce(
+            &job,
+            &mut place,
+            &needs,
+            (1, None),
+            lessons,
+            |execution, outlet| {
                 let (runs, blocks) = (feeds.map(Run::fed_by).collect(), Pool::new(job.plan.block));
-                stage.engine.merge(runs, Some(records_in), outlet, &blocks)
-            })?;
+                execution.engine.merge(runs, Some(records_in), outlet, &blocks)
+            },
+        )?;
         Ok(Counts {
             records_in,
             records_kept: records_in,

@@ -161,6 +161,7 @@ impl Decoder<'_> {
         Values::Instant { ticks: self.each(ticks, fast, |_, value| ticks_of(value)), unit }
     }
 
+    #[expect(clippy::redundant_closure, reason = "only a closure is sure to be inlined")]
     fn dates(&mut self) -> Values {
         let (ticks, convert) = (self.integers(), |_, value: Value| ticks_of(value));
         let unit = date::unit(self.field.kind);

@@ -33,6 +33,10 @@ impl Stored {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     pub fn len(&self) -> usize {
         match self {
             Self::Words(words) => words.len(),
@@ -106,6 +110,10 @@ fn extend_strings(strings: &mut Strings, other: &Strings, rows: Range<usize>) {
 impl Cells {
     pub fn new(kind: Type) -> Self {
         Self { values: Stored::new(kind), missing: Vec::new() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
     }
 
     pub fn len(&self) -> usize {
