@@ -144,7 +144,7 @@ impl<'a> Parquet<'a> {
     /// Until a row group has been written, learns how cells shrink by encoding some on trial. They
     /// are the first slice's rows up to a power of two, so that trials are few.
     fn try_first_rows(&mut self) -> io::Result<()> {
-        let is_first_slice = self.last_slice[0].len() == 0;
+        let is_first_slice = self.last_slice[0].is_empty();
         let rows = self.slice[0].len().checked_ilog2().map_or(0, |log| 1 << log);
         let before = size_of_first(&self.slice, rows) as u64;
         if !is_first_slice || before == self.shrinkage.0 {
@@ -258,7 +258,7 @@ impl Encoder for Parquet<'_> {
 
     fn end(&mut self, _: bool, out: &mut Compressor) -> io::Result<()> {
         self.workers.stop_growing();
-        if self.slice[0].len() > 0 {
+        if !self.slice[0].is_empty() {
             self.end_slice(out)?;
         }
         if self.group.rows > 0 {
