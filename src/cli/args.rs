@@ -166,7 +166,7 @@ pub struct Files {
     /// The input and the output; with -o, the inputs. A dash is standard input or output
     #[arg(value_name = "FILE")]
     pub paths: Vec<PathBuf>,
-    /// The output, when there are several inputs
+    /// The output. With it, every FILE is an input
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
     /// Print the layout, runs, passes and disk needed, and write nothing

@@ -204,6 +204,9 @@ pub fn check(matches: &ArgMatches) -> Result<bool> {
 pub fn show(matches: &ArgMatches) -> Result<()> {
     let ShowArgs { file, print_as, fields, quiet } = read(matches);
     let mut sort = sort_from(matches, Verb::Show)?;
+    if print_as.zip(sort.format).is_some_and(|(one, other)| one != other) {
+        return Err(Error::usage("--as and --to name different formats").remedy("give one of them"));
+    }
     sort.format = print_as.or(sort.format);
     let reporting = Reporting { quiet, progress: When::Never, ..Reporting::default() };
     let sort = Console::new(&reporting, Stream::Throughout).attach(sort);

@@ -18,6 +18,7 @@ use std::ffi::OsString;
 use clap::error::ErrorKind::{DisplayHelp, DisplayVersion};
 use clap::{ArgMatches, Command};
 
+use crate::job::explain_absence;
 use crate::options::Verb;
 use crate::{Error, ErrorKind, Result};
 use args::{SORT, job_named, read};
@@ -36,7 +37,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
             ErrorKind::BrokenPipe => process::end_by_broken_pipe(),
             // Only a signal cancels, and its thread is about to end the process.
             ErrorKind::Cancelled => std::thread::sleep(std::time::Duration::from_secs(1)),
-            _ => complain(&error),
+            _ => complain(explain_absence(error)),
         }
         FAILED
     })

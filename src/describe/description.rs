@@ -67,6 +67,8 @@ pub struct Terms {
     pub longest: usize,
     pub measure: MeasureGuess,
     pub is_forced: bool,
+    /// Whether a misreading could not be undone, so that no contradiction may pass with a warning.
+    pub keeps_no_original: bool,
 }
 
 impl Description {
@@ -88,7 +90,7 @@ impl Description {
         let is_array = array.is_some() || dtype.is_some();
         let trust = match schema.value_type.as_deref() {
             _ if is_array => Trust::Full,
-            Some("u64") => Trust::WarnsOnly,
+            Some("u64") if !terms.keeps_no_original => Trust::WarnsOnly,
             _ => Trust::None,
         };
         let column_count = table.as_ref().map_or(0, |_| layout.fields.len());

@@ -46,7 +46,7 @@ mod warnings;
 use crate::{Input, Sort};
 pub use generate::Generator;
 #[cfg(feature = "cli")]
-pub(crate) use in_place::notice_of_unfinished;
+pub(crate) use in_place::{explain_absence, notice_of_unfinished};
 pub use push::{SortedRecords, Sorter};
 pub use report::{CheckReport, Forecast, Report};
 pub use spread::{Counts, Part, Span, Spread};

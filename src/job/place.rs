@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::clashes;
 use super::context::Context;
+use super::in_place::refuse_working_file;
 use super::setup::Product;
 use crate::error::{Error, Result};
 use crate::read::Inputs;
@@ -36,6 +37,7 @@ impl<'a> Place<'a> {
         let part_names = sort.split.map(|_| PartNames::new(output.as_path())).transpose()?;
         let mut target =
             part_names.as_ref().map_or(output, |names| Output::path(names.path(0))).resolve()?;
+        target.path().map(refuse_working_file).transpose().map_err(|it| it.in_file(&name))?;
         let folder = target.folder().map(Path::to_owned);
         folder.as_deref().map(storage::check_folder).transpose()?;
         if sort.no_clobber {

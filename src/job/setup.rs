@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::context::Context;
+use super::in_place::refuse_working_file;
 use super::intake::{Intake, LanePlan, OnInvalid, Purpose, Reshape};
 use super::outlet::Present;
 use super::{doubts, group, records};
@@ -106,14 +107,21 @@ impl Context<'_> {
         mut inputs: Vec<Input<'a>>,
         guess: MeasureGuess,
     ) -> Result<Inputs<'a>> {
+        for input in inputs.iter().filter(|_| !self.sort.force) {
+            refuse_working_file(input.name().as_ref()).map_err(|it| it.in_file(input.name()))?;
+        }
         let no_input = || Error::usage("there is no input").remedy("name at least one");
         let first = inputs.first_mut().ok_or_else(no_input)?;
         let options = self.stream_options().with_schema(schema, first.name())?;
         let is_read_now = !first.is_file()?;
         let mut first = Stream::open(first, &options, is_read_now)?;
         let sources = &mut Sources { first: &mut first, inputs: &inputs, options: &options };
-        let terms =
-            Terms { longest: self.longest_item(), measure: guess, is_forced: self.sort.force };
+        let terms = Terms {
+            longest: self.longest_item(),
+            measure: guess,
+            is_forced: self.sort.force,
+            keeps_no_original: self.verb == Verb::InPlace,
+        };
         let description = Description::new(schema, sources, terms)?;
         Inputs::new(first, inputs, description.into(), options)
     }

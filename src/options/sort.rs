@@ -96,7 +96,9 @@ options! {
     RIGHT_SCHEMA = joining("right-schema").takes("FILE", Path)
         => { right_schema: Option<Schema>, fn right_schema(schema: Schema) };
 
-    /// A key of a join's right input. Repeat it for each; the default is the left's keys.
+    /// A key of a join's right input. Repeat it for each.
+    ///
+    /// The default is the keys of the right's schema, or else the left's keys.
     RIGHT_KEY = joining("right-key").takes("KEY", Text).in_python("right_keys")
         => { right_keys: Vec<String>, fn right_key(key: impl Into<String>) };
 
@@ -253,7 +255,8 @@ options! {
 
     /// A folder for runs. Repeat it to spread them.
     ///
-    /// The default is `TMPDIR` if that is set, and otherwise the output's folder.
+    /// The default is `TMPDIR` if that is set, and otherwise the output's folder, or for a stream
+    /// the system's temporary folder.
     TEMP_DIR = sorting("temp-dir").short('T').alias("temporary-directory").takes("DIR", Path)
         .ignored_by(&[InPlace], "its runs stay beside the file")
         => { temp_dirs: Vec<PathBuf>, fn temp_dir(folder: impl Into<PathBuf>) };

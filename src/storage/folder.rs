@@ -8,8 +8,9 @@ use super::{Disk, Gate, platform};
 use crate::error::{Error, Result};
 
 /// The size of the file on which holes are tried. Half of it covers a block on any file system
-/// whose blocks are small enough for holes to help.
-const TRIAL_SIZE: u64 = 256 << 10;
+/// whose blocks are small enough for holes to help, and all of it fits the least free space that a
+/// sort in place needs.
+const TRIAL_SIZE: u64 = 64 << 10;
 
 /// The file system that holds some folder.
 #[derive(Clone, Copy, Debug)]

@@ -236,7 +236,7 @@ fn members(selected: &[Field], all: &[Field]) -> Vec<Field> {
         let is_member = |field: &&Field| {
             chosen.is_group
                 && !field.is_group
-                && field.path.starts_with(&chosen.path)
+                && is_within(field, chosen)
                 && chosen.offset <= field.offset
                 && field.end() <= chosen.end()
         };
@@ -249,6 +249,12 @@ fn members(selected: &[Field], all: &[Field]) -> Vec<Field> {
     let mut names = std::collections::HashSet::new();
     columns.retain(|column| names.insert(column.name.clone()));
     columns
+}
+
+/// Whether `field` is declared inside `group`. Subscripts do not count: they end only a field's own name.
+fn is_within(field: &Field, group: &Field) -> bool {
+    let is_same_item = |(a, b): (&String, &String)| a.split('(').next() == b.split('(').next();
+    field.path.len() >= group.path.len() && field.path.iter().zip(&group.path).all(is_same_item)
 }
 
 fn array_header(

@@ -111,6 +111,17 @@ fn a_field_of_the_users_own_replaces_the_copybooks() {
 }
 
 #[test]
+fn a_selected_element_of_a_table_gives_its_members() {
+    let entries = ["05 U OCCURS 2. 10 P PIC X. 10 Q PIC 9"];
+    let sandbox = Sandbox::new().with("in", "a1b2").with_copybook(&entries);
+    let selected = |name: &str| {
+        text(&sandbox.run(&format!("extsort --copybook r.cpy --select '{name}' --to csv in -")))
+    };
+    assert_eq!(selected("u(2)"), "P(2),Q(2)\nb,2\n");
+    assert_eq!(selected("u"), "P(1),Q(1),P(2),Q(2)\na,1,b,2\n");
+}
+
+#[test]
 fn every_name_that_is_shown_can_be_used() {
     let sandbox = Sandbox::new().with("in", "1234567890123").with_copybook(&[
         "05 HOME. 10 CITY PIC X. 10 DESC PIC X",

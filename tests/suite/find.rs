@@ -90,6 +90,29 @@ fn it_finds_what_a_filter_would() {
 }
 
 #[test]
+fn it_finds_cells_of_text_of_any_length() {
+    for (seed, mut rng) in seeds(40) {
+        let mut cell = || -> String {
+            (0..rng.usize(..11)).map(|_| pick(&mut rng, &['a', 'a', 'B', ' ', '\t', 'é'])).collect()
+        };
+        let mut keys: Vec<String> = (0..6000).map(|_| cell()).collect();
+        let (low, high, descends) = (keys[0].clone(), cell(), seed % 2 == 0);
+        keys.sort_by(|a, b| if descends { b.cmp(a) } else { a.cmp(b) });
+        let rows = |is_wanted: &dyn Fn(&String) -> bool| -> String {
+            let rows = keys.iter().filter(|key| is_wanted(key)).map(|key| format!("1,{key},2\n"));
+            ["a,k,b\n".into()].into_iter().chain(rows).collect()
+        };
+        let find = format!(
+            "extsort find -q --csv --delimiter , --no-quotes --key k:{} \
+             --where \"k = '{low}' or k > '{low}' and k <= '{high}'\" in -",
+            if descends { "desc" } else { "asc" }
+        );
+        let found = text(&Sandbox::new().with("in", rows(&|_| true)).run(&find));
+        assert!(found == rows(&|key| *key == low || *key > low && *key <= high), "seed {seed}");
+    }
+}
+
+#[test]
 fn it_reads_little_and_writes_an_array_of_what_it_found() {
     let keys = |range: std::ops::Range<u64>| range.flat_map(u64::to_le_bytes).collect::<Vec<u8>>();
     let sandbox = Sandbox::new().with("in", keys(0..200_000)).with("some", keys(150_000..150_003));

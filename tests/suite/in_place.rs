@@ -125,10 +125,12 @@ fn a_dry_run_and_a_file_in_order_change_nothing() {
 fn what_cannot_be_sorted_in_place_is_left_as_it_was() {
     let sandbox =
         Sandbox::new().with("f", "3 2 1 x ").with("t.csv", "a\nz\ny\n").with("twin", "ba");
+    sandbox.run("seq 1000 | head -c 3000 > text");
     sandbox.run("ln twin other && mkfifo pipe && extsort -R 1 f f.gz");
     for (arguments, words) in [
         ("-R 2 --key 0:num2 f", "record 4"),
         ("f", "assumed"),
+        ("--type u64 text", "it is text"),
         ("-R 1 twin", "hard links"),
         ("-R 1 pipe", "regular file"),
         ("-R 1 f.gz", "compressed"),
@@ -151,6 +153,11 @@ fn unfinished_work_is_only_ever_finished() {
     let sort = "extsort --in-place --type u64";
     sandbox.refuses(&format!("{sort} --reverse f"), &["other keys", "with --type u64"]);
     sandbox.refuses(&format!("{sort} {WORKING}"), &["name f as before"]);
+    for job in [format!("{WORKING} f"), format!("check {WORKING}"), format!("/dev/null {WORKING}")]
+    {
+        sandbox.refuses(&format!("extsort {job} --type u64"), &["part of an unfinished sort"]);
+    }
+    sandbox.refuses("extsort check f", &["its sort in place is unfinished"]);
     sandbox.refuses(&format!("flock {WORKING} {sort} f"), &["another sort"]);
     sandbox.write("f", [0; 8]);
     sandbox.refuses(&format!("{sort} f"), &["unfinished sort of an earlier file"]);

@@ -130,7 +130,10 @@ impl Table {
     pub fn doubt_about_blank_rows(&self) -> Option<String> {
         (self.has_blank_rows && self.names.len() > 2).then(|| {
             let remedy = match self.filter_of_blank_rows() {
-                Some(filter) => format!("{} leaves them out", WHERE.with(filter)),
+                Some(filter) => format!(
+                    "{} leaves them out, with any other row that lacks that column",
+                    WHERE.with(filter)
+                ),
                 None => format!("{WHERE} can leave them out"),
             };
             format!("some rows have only delimiters or blanks, and are kept; {remedy}")

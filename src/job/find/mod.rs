@@ -20,7 +20,7 @@ use crate::describe::MeasureGuess;
 use crate::error::{Error, Result};
 use crate::options::{KEY, NO_QUOTES, Verb, WHERE};
 use crate::read::{Inputs, Stream};
-use crate::record::{Dialect, Framing};
+use crate::record::{Dialect, Encoding, Framing, Kind};
 use crate::storage::{Input, Output};
 use bisect::SortedFile;
 
@@ -129,6 +129,13 @@ impl Context<'_> {
             return Err(cannot_bisect("where its records start is only known from its beginning"));
         }
         let first_key = &description.key.parts[0];
+        let is_text_cell =
+            first_key.field.kind == Kind::TEXT && description.layout.dialect().is_some();
+        if is_text_cell && (first_key.nocase || description.layout.encoding != Encoding::Utf8) {
+            return Err(cannot_bisect(
+                "its first key is a column of text that is nocase or not UTF-8",
+            ));
+        }
         let bounds = job.intake.filter.as_ref().and_then(|filter| filter.bounds(first_key)).ok_or_else(|| {
             let name = &first_key.field.name;
             Error::usage(format!("{WHERE} must bound the first key, {name}"))

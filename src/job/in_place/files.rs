@@ -4,9 +4,9 @@
 //! is no working file, whatever else is there was left by a kill and may be removed.
 
 use std::ffi::OsString;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::{fs, io};
 
 use twox_hash::XxHash3_64;
 
@@ -42,12 +42,7 @@ impl Names {
                 .in_file(&given)
                 .remedy("name one")
         })?;
-        let mut endings = [WORKING].into_iter().chain(STATES).chain(RUNS);
-        if let Some(own) = endings.find_map(|ending| given.strip_suffix(ending)) {
-            return Err(Error::usage("it holds part of an unfinished sort in place")
-                .in_file(&given)
-                .remedy(format!("to finish that, name {own} as before")));
-        }
+        refuse_working_file(file).map_err(|error| error.in_file(&given))?;
         let beside = |ending| {
             let mut name = stem(file);
             name.push(ending);
@@ -113,6 +108,18 @@ impl Names {
     }
 }
 
+/// Refuses any of the files of an unfinished sort. One alone has holes, which read as records of
+/// zeros, and it may hold the only copy of others.
+pub fn refuse_working_file(path: &Path) -> Result<()> {
+    let resolved = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    let name = resolved.file_name().unwrap_or_default().to_string_lossy();
+    let mut endings = [WORKING].into_iter().chain(STATES).chain(RUNS);
+    endings.find_map(|ending| name.strip_suffix(ending)).map_or(Ok(()), |own| {
+        Err(Error::usage("it holds part of an unfinished sort in place")
+            .remedy(format!("to finish that, give {IN_PLACE} and name {own} as before")))
+    })
+}
+
 /// What the names of the other files start with.
 fn stem(file: &Path) -> OsString {
     let name = file.file_name().unwrap_or_default();
@@ -151,16 +158,21 @@ impl<'n> Found<'n> {
         let is_name_reused =
             if is_unfinished { exists(&names.file)? } else { names.has_runs(gate)? };
         if is_name_reused {
-            return Err(Error::usage(
-                "an unfinished sort of an earlier file of this name is beside it",
-            )
-            .in_file(&names.given)
-            .remedy("move this file away, and then run the command that began that sort"));
+            let error =
+                Error::usage("an unfinished sort of an earlier file of this name is beside it")
+                    .in_file(&names.given)
+                    .remedy("move this file away, and then run the command that began that sort");
+            let working = names.working.display();
+            return Err(match is_unfinished {
+                true => error,
+                false => error.also(format!("if this file is {working}, give it that name back")),
+            });
         }
         if status.links > 1 {
+            let or_copy = if is_unfinished { "" } else { ", or sort it into another file" };
             return Err(Error::usage("it has other hard links, whose contents would change too")
                 .in_file(path.display())
-                .remedy("remove those links, or sort it into another file"));
+                .remedy(format!("remove those links{or_copy}")));
         }
         Ok(Self { names, disk: disk.into(), is_unfinished, status, gate: gate.clone() })
     }

@@ -116,7 +116,7 @@ pub fn set_up_again(
             };
         }
     }
-    Err(another_job())
+    Err(another_job().also("a copybook or schema file must be as it was then"))
 }
 
 pub fn record_size(job: &Job) -> usize {

@@ -73,6 +73,7 @@ use crate::read::Inputs;
 use crate::storage::{self, Output};
 use checksum::Checksum;
 use commit::Journal;
+pub use files::refuse_working_file;
 use files::{Found, Names};
 use room::Room;
 pub use room::has_room;
@@ -106,6 +107,17 @@ impl Sort {
 pub fn notice_of_unfinished(path: &Path) -> Option<crate::Error> {
     let names = Names::of(path).ok().filter(|names| names.working.exists())?;
     Some(crate::Error::cancelled().remedy(names.how_to_finish()).in_file(&names.given))
+}
+
+/// Gives `error` the right remedy if it is about a file that a sort in place has set aside.
+#[cfg(feature = "cli")]
+pub fn explain_absence(error: crate::Error) -> crate::Error {
+    let is_absent = error.io_error().is_some_and(|it| it.kind() == std::io::ErrorKind::NotFound);
+    let names = error.file().filter(|_| is_absent).and_then(|file| Names::of(file.as_ref()).ok());
+    match names.is_some_and(|names| names.working.exists()) {
+        true => error.remedy("its sort in place is unfinished, and the same command finishes that"),
+        false => error,
+    }
 }
 
 /// What the passes work with.

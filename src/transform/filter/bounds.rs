@@ -165,7 +165,10 @@ impl Bounds<'_> {
         let (layout, field): (&Layout, _) = (&self.filter.layout, &self.part.field);
         let Datum::Bytes(bytes) = constant else { return None };
         match (test.domain, field.kind) {
-            _ if layout.is_whole(field) => None,
+            // A cell has no padding, so its key orders as its bytes do, unless it is decoded or folded.
+            (domain, _) if layout.is_whole(field) => {
+                (domain == Domain::Raw && !self.part.nocase).then(|| bytes.to_vec())
+            }
             (Domain::Decoded, Kind::Text(TextForm::Utf32(endian))) => {
                 let codes = str::from_utf8(bytes).ok()?.chars().flat_map(|letter| {
                     let mut code = [0; 4];
@@ -186,6 +189,9 @@ impl Bounds<'_> {
     /// by a tab is below `a` followed by blanks.
     fn is_text_beyond(&self, cell: &[u8], mut text: Vec<u8>, side: Ordering) -> bool {
         let (layout, part) = (&*self.filter.layout, &self.part);
+        if layout.is_whole(&part.field) {
+            return cell.cmp(&text) == side;
+        }
         let blank = match part.field.kind {
             Kind::Text(TextForm::Utf32(endian)) => {
                 let mut code = vec![0; 4];

@@ -35,7 +35,7 @@ impl Case {
 
     /// It makes four runs, which `tight` merges in two passes.
     fn small() -> Self {
-        Self::new(110)
+        Self::new(130)
     }
 
     fn tight(&self) -> Sort {
@@ -214,7 +214,7 @@ fn damage_is_an_error_that_removes_nothing() {
     refuses(&|image| image.get_mut(working).unwrap().extend([0; 500]));
     refuses(&|image| flip(image, working, 0));
     refuses(&|image| flip(image, working, 100));
-    refuses(&|image| flip(image, runs, 55_000));
+    refuses(&|image| flip(image, runs, 65_000));
     refuses(&|image| image.retain(|name, _| !name.contains("state")));
     refuses(&|image| {
         ["f.extsort-state-a", "f.extsort-state-b"].iter().for_each(|it| flip(image, it, 30))
