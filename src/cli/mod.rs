@@ -37,7 +37,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
             ErrorKind::BrokenPipe => process::end_by_broken_pipe(),
             // Only a signal cancels, and its thread is about to end the process.
             ErrorKind::Cancelled => std::thread::sleep(std::time::Duration::from_secs(1)),
-            _ => complain(explain_absence(error)),
+            _ => complain(&explain_absence(error)),
         }
         FAILED
     })
