@@ -66,7 +66,7 @@ fn everyday(bench: &Bench, len: u64, races: &mut Vec<Race>) {
         --count --sum quantity --sum extendedprice --max discount";
     const JOIN: &str = "--key l_partkey:num --right-key p_partkey:num lineitem.csv part.csv";
     bench.run(&format!("{DUCKDB} make {}; tail -n +2 lineitem.csv > rows; sync", len as f64 / 1e9));
-    let ours = |job: &str| ("extsort", format!("extsort {job} -S 256M -T . -o $OUT"));
+    let ours = |job: &str| ("extsort", format!("extsort {job} -S 256M -o $OUT"));
 
     let four_keys = "--key shipmode --key shipdate --key partkey --key extendedprice:desc";
     let beside_gnu_sort = [
