@@ -13,6 +13,9 @@
 //! descending    every bit flipped
 //! missing       every bit set, which is after all else in both directions
 //! ```
+//!
+//! Text and bytes can have every bit set too. Where a record can be too short for them, one more
+//! word follows, which is zero unless the value is missing.
 
 mod collation;
 mod encoder;
@@ -30,8 +33,8 @@ use std::sync::Arc;
 use super::decimal::{Decimal, TEN_TO};
 use super::float::FloatFormat;
 use super::value::{bits, float_bits};
-use super::{Endian, Field, Framing, Kind, Layout, Position, Records, TextForm, Value};
-use collation::Collation;
+use super::{Endian, Field, Framing, Kind, Layout, MAX_RECORD, Position, Records, TextForm, Value};
+use collation::{Collation, padded};
 pub use encoder::KeyEncoder;
 use form::Form;
 use window::Window;
@@ -103,7 +106,22 @@ impl Part {
             Kind::Bytes | Kind::Bool | Kind::Time { .. } => true,
             _ => false,
         };
-        is_stored_in_order && field.position == Position::Fixed && !layout.can_lack(field)
+        let tells_missing = !layout.can_lack(field) || self.mark_of_missing(layout).is_some();
+        is_stored_in_order && field.position == Position::Fixed && tells_missing
+    }
+
+    /// The number of the word that says whether the value is missing, if this part has one.
+    #[inline]
+    fn mark_of_missing(&self, layout: &Layout) -> Option<usize> {
+        (layout.is_prefixed() && self.is_string_at_offset()).then(|| self.field.len.div_ceil(8))
+    }
+
+    /// Whether this part is text or bytes of one length, at one place of every record that has it.
+    #[inline]
+    fn is_string_at_offset(&self) -> bool {
+        let field = &self.field;
+        matches!((field.kind, &field.position), (Kind::Text(_) | Kind::Bytes, Position::Fixed))
+            && field.len < MAX_RECORD
     }
 
     /// Whether the words of this part can be computed from the record, however slowly.
@@ -129,6 +147,9 @@ impl Part {
     #[inline]
     fn words(&self, layout: &Layout, longest: usize) -> usize {
         let len = self.field.len;
+        if let Some(mark) = self.mark_of_missing(layout) {
+            return mark + 1;
+        }
         match self.field.kind {
             Kind::Bytes if layout.is_whole(&self.field) => longest / 7 + 1,
             Kind::Text(_) | Kind::Bytes if layout.is_lines() => {
@@ -197,6 +218,7 @@ impl Part {
         let field = &self.field;
         let Ok(Some(cell)) = layout.locate(record, field) else { return MISSING };
         let ascending = match field.kind {
+            _ if self.mark_of_missing(layout) == Some(word) => return 0,
             Kind::Bytes if layout.is_whole(field) => {
                 // Seven bytes, and then how many are left, so that a shorter record comes first.
                 let rest = cell.get(7 * word..).unwrap_or_default();
@@ -290,6 +312,17 @@ impl Part {
                 for out in &mut out[..ids.len()] {
                     *out = float_word(format, *out >> (64 - 8 * field.len))
                         .map_or(MISSING, |word| word ^ flip);
+                }
+            }
+            (Framing::Prefixed(prefix), ..) if self.mark_of_missing(layout) > Some(word) => {
+                for (record, out) in each.map(|id| records.get(id)).zip(out) {
+                    let cell = prefix.body(record).get(field.offset..field.end());
+                    *out = match (cell, &self.collation) {
+                        (Some(cell), Collation::Bytes(pad)) => {
+                            padded(&cell[8 * word..], *pad) ^ flip
+                        }
+                        _ => self.computed_word(layout, record, word),
+                    };
                 }
             }
             _ if self.lies_in_line(layout, word) => each

@@ -4,11 +4,12 @@ use std::cmp::Ordering;
 
 use fastrand::Rng;
 
-use super::{Key, KeyEncoder, Part};
+use super::{Key, KeyEncoder, Part, WordAt};
 use crate::engine::KeyWords;
 use crate::record::samples::{ENCODINGS, TYPES, records};
 use crate::record::{
-    Encoding, Field, Framing, Kind, Layout, LineEnds, Rows, Strings, TextForm, Value,
+    Encoding, Field, Framing, Kind, Layout, LineEnds, Prefix, RecordList, Rows, Strings, TextForm,
+    Value,
 };
 
 fn key(layout: Layout, specs: &[&str]) -> Key {
@@ -110,6 +111,45 @@ fn text_in_lines_orders_as_if_padded_with_blanks() {
                 let [first_a, first_b] = [a, b].map(|line| columns(line, from, len).to_uppercase());
                 first_b.cmp(&first_a).then(columns(a, 0, 1).cmp(&columns(b, 0, 1)))
             });
+        }
+    }
+}
+
+#[test]
+fn a_field_that_a_record_lacks_follows_even_the_greatest_bytes() {
+    let mut rng = Rng::with_seed(4);
+    for prefix in [Prefix::Rdw, Prefix::Fortran] {
+        let mut record = || {
+            let (len, byte) = (rng.usize(..20), rng.choice([0, b' ', 0xff]).unwrap());
+            let mut body = vec![byte; len];
+            body.iter_mut().filter(|_| rng.u8(..16) == 0).for_each(|byte| *byte = b'a');
+            let mut record = Vec::new();
+            prefix.wrap_with(&mut record, |record| record.extend(body));
+            record
+        };
+        let records: Vec<_> = (0..80).map(|_| record()).collect();
+        let mut list = RecordList::new(None);
+        records.iter().for_each(|record| list.push(record));
+        let ids: Vec<u32> = (0..80).collect();
+        for (kind, len) in [("", 3), ("", 8), ("", 16), ("text", 8), ("text", 11)] {
+            for order in ["", ":desc"] {
+                let layout = Layout::new(Framing::Prefixed(prefix), Encoding::Utf8, Vec::new());
+                let key = key(layout, &[&format!("1:{kind}{len}{order}")]);
+                assert!(key.is_plain());
+                let value = |record: &[u8]| {
+                    let cell = prefix.body(record).get(1..).filter(|cell| !cell.is_empty())?;
+                    let padded = cell.iter().chain(&[b' '; 16]).take(len);
+                    let bytes = padded.map(|byte| if order.is_empty() { *byte } else { !*byte });
+                    (kind == "text" || cell.len() >= len).then(|| bytes.collect::<Vec<_>>())
+                };
+                let rank = |record: &[u8]| (value(record).is_none(), value(record));
+                check(&key, &records, |a, b| rank(a).cmp(&rank(b)));
+                for at in (0..=len.div_ceil(8)).map(|word| WordAt { part: 0, word }) {
+                    let mut words = [0; 80];
+                    key.load(at, &list.records(), &ids, &mut words);
+                    assert!(records.iter().map(|record| key.word(at, record)).eq(words));
+                }
+            }
         }
     }
 }
