@@ -4,10 +4,11 @@
 //! may ask for the stream several times, as DuckDB does to learn the columns. The first that asks
 //! for a batch takes the job over, and the job stops when that reader is released.
 
-use std::io;
+use std::ffi::{c_int, c_void};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
+use std::{io, process};
 
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::{RecordBatch, RecordBatchReader};
@@ -15,7 +16,7 @@ use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender, bounded};
 use extsort::binding::{self, BatchSink, Cells, Type};
 use extsort::{Cancel, Output};
-use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError};
+use pyo3::exceptions::{PyException, PyRuntimeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyDict};
 
@@ -24,6 +25,7 @@ use crate::{arrays, jobs, options};
 
 const NAME: &str = "the Arrow stream";
 const SPENT: &str = "the stream has been read or closed; run the job again to read its rows again";
+const FORKED: &str = "a stream cannot be read after a fork; start the job in this process";
 
 /// The job's end of the stream.
 struct Producer {
@@ -70,11 +72,16 @@ struct Consumer {
     /// `None` once it has ended well.
     job: Option<Running<(String, String)>>,
     listener: Py<PyAny>,
+    /// The process that has the job's threads. A forked copy would wait for them for ever.
+    process: u32,
 }
 
 impl Consumer {
     /// The next batch, or `None` once the job has ended well.
     fn next(&mut self, py: Python) -> PyResult<Option<RecordBatch>> {
+        if process::id() != self.process {
+            return Err(PyRuntimeError::new_err(FORKED));
+        }
         if self.first.is_some() {
             return Ok(self.first.take());
         }
@@ -134,13 +141,21 @@ impl RecordBatchReader for Reader {
 }
 
 /// The interface passes on only the text of an error, and the reader raises an exception of its
-/// own. A program may well catch that one, so Ctrl-C is made pending again.
+/// own. A program may well catch that one, so Ctrl-C or a `SystemExit` is raised again after it.
 fn message_of(py: Python, error: PyErr) -> String {
     let message = error.to_string().replace('\0', "\\0");
-    if error.is_instance_of::<PyKeyboardInterrupt>(py) {
-        let _ = py.import("_thread").and_then(|thread| thread.call_method0("interrupt_main"));
+    if !error.is_instance_of::<PyException>(py) {
+        // SAFETY: `raise` expects such a box. If Python's queue is full, the box only leaks.
+        unsafe { pyo3::ffi::Py_AddPendingCall(Some(raise), Box::into_raw(Box::new(error)).cast()) };
     }
     message
+}
+
+/// Raises a boxed `PyErr`. Python calls this between two instructions of its main thread.
+extern "C" fn raise(error: *mut c_void) -> c_int {
+    // SAFETY: `message_of` made the box, and Python makes each pending call once.
+    let error = unsafe { Box::from_raw(error.cast::<PyErr>()) };
+    Python::try_attach(|py| error.restore(py)).map_or(0, |()| -1)
 }
 
 #[pyclass(frozen, module = "extsort._native")]
@@ -168,7 +183,8 @@ impl Stream {
         let job = Running::start(sort, cancel.clone(), move |sort| {
             jobs::execute(sort, verb, inputs, Output::writer(NAME, io::sink()))
         })?;
-        let mut consumer = Consumer { first: None, batches, job: Some(job), listener };
+        let mut consumer =
+            Consumer { first: None, batches, job: Some(job), listener, process: process::id() };
         consumer.first = consumer.next(py)?;
         let schema =
             schema.get().ok_or_else(|| PyRuntimeError::new_err("the job made no table"))?;

@@ -182,3 +182,55 @@ capsule = stream.__arrow_c_stream__()
 assert not {"pyarrow", "numpy"} & set(sys.modules)
 """
     assert run_python(script).returncode == 0
+
+
+def test_a_stream_writes_where_it_began(sales, monkeypatch):
+    first = Path.cwd()
+    stream = extsort.arrow.convert("in", dtype=sales.dtype, stats="stats", memory="1M")
+    Path("other").mkdir()
+    monkeypatch.chdir("other")
+    assert pa.table(stream).num_rows == len(sales)
+    assert (first / "stats").exists()
+    assert not list(Path().iterdir())
+
+
+ENDS_WHILE_READING = """
+import os, sys, time, extsort, pyarrow
+is_reading = False
+def progress(_):
+    if is_reading:
+        sys.exit(43)
+stream = extsort.arrow.convert("/dev/zero", type="u64", memory="1M", progress=progress)
+is_reading = True
+try:
+    for _ in pyarrow.RecordBatchReader.from_stream(stream):
+        pass
+except Exception:
+    time.sleep(1)
+"""
+
+
+@on_linux
+def test_an_exit_is_not_lost_in_the_error_of_the_reader():
+    assert run_python(ENDS_WHILE_READING).returncode == 43
+
+
+READS_AFTER_A_FORK = """
+import os, extsort, pyarrow
+stream = extsort.arrow.sort("in", type="u8", memory="1M")
+if os.fork() == 0:
+    try:
+        pyarrow.table(stream)
+    except OSError as error:
+        print(error, flush=True)
+    os._exit(0)
+os.wait()
+assert pyarrow.table(stream).num_rows == os.path.getsize("in")
+"""
+
+
+@on_linux
+@pytest.mark.usefixtures("sales")
+def test_a_forked_process_gets_an_error_and_its_parent_the_rows():
+    ended = run_python(READS_AFTER_A_FORK, capture_output=True)
+    assert (ended.returncode, "after a fork" in ended.stdout) == (0, True), ended.stderr

@@ -129,3 +129,21 @@ def test_a_notebook_can_interrupt_a_job_and_go_on(stalled_input):
         kernel.stop_channels()
         manager.shutdown_kernel(now=True)
     assert list(Path().iterdir()) == [Path("in")]
+
+
+def test_a_change_of_folder_does_not_replace_a_file_there(monkeypatch):
+    other = Path("other").absolute()
+    other.mkdir()
+    (other / "out").write_text("precious")
+    # The job cannot end before the pipe does, and by then the folder has changed.
+    os.mkfifo("in")
+
+    def feed():
+        with Path("in").open("wb") as pipe:
+            pipe.write(bytes(8 << 20))
+            monkeypatch.chdir(other)
+
+    threading.Thread(target=feed, daemon=True).start()
+    with pytest.raises(extsort.UsageError, match="out: the program changed its working folder"):
+        extsort.sort("in", "out", type="u64")
+    assert (other / "out").read_text() == "precious"

@@ -145,7 +145,7 @@ def test_bad_data_is_named_by_its_own_file_and_record(spark):
         ("in", {"number": "at"}, "number= cannot be distributed: "),
         ("in", {"limit": 1}, "limit= cannot be distributed: "),
         ("in", {"split": "1M"}, "split= cannot be distributed: "),
-        ("in", {"rejects": "bad"}, "rejects= cannot be distributed"),
+        ("in", {"rejects": "bad"}, "rejects= cannot be distributed: "),
         ("in", {"resume": "dir"}, "resume= cannot be distributed: "),
         ("in", {"progress": print}, "progress cannot be distributed: "),
         ("in", {"partitions": 0}, "partitions is 0"),

@@ -212,6 +212,7 @@ options! {
         .not_for(&[Find], "it reads only a few of the records")
         .not_for(&[InPlace], "the file keeps every record as it is")
         .not_for(&[Verb::Join], "one file cannot hold the records of two layouts")
+        .not_for(&[Stages], "it would be one file, in the order of the whole input")
         => { rejects: Option<PathBuf>, fn rejects(file: impl Into<PathBuf>) };
 
     /// Make every warning about the data an error.

@@ -3,7 +3,7 @@
 //! Having one place for all I/O means that a cancelled job stops at its next read or write, and
 //! that tests can make any single operation fail.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::{fs, io};
@@ -59,6 +59,8 @@ pub struct Gate {
     /// Set when nothing more is wanted of the inputs, to free a thread that waits on a pipe.
     inputs_abandoned: AtomicBool,
     pub(super) input_bytes: AtomicU64,
+    /// The device and inode of the folder in which the job began.
+    working_folder: Option<(u64, u64)>,
     #[cfg(test)]
     faults: Arc<Faults>,
 }
@@ -96,9 +98,13 @@ impl Faults {
     }
 }
 
+fn working_folder() -> Option<(u64, u64)> {
+    platform::status_at(Path::new(".")).ok()?.inode
+}
+
 impl Gate {
     pub fn new(cancel: Cancel) -> Self {
-        Self { cancel, ..Self::default() }
+        Self { cancel, working_folder: working_folder(), ..Self::default() }
     }
 
     #[cfg(test)]
@@ -108,6 +114,15 @@ impl Gate {
 
     pub fn check(&self) -> Result<()> {
         if self.cancel.is_cancelled() { Err(Error::cancelled()) } else { Ok(()) }
+    }
+
+    /// Fails if `path` no longer leads where it did, because the program has changed its folder.
+    pub(super) fn check_same_folder(&self, path: &Path) -> Result<()> {
+        if path.is_absolute() || self.working_folder.is_none_or(|it| working_folder() == Some(it)) {
+            return Ok(());
+        }
+        let error = Error::usage("the program changed its working folder during the job");
+        Err(error.in_file(path.display()).remedy("give absolute paths"))
     }
 
     /// Runs one I/O operation, again if a signal interrupts it.

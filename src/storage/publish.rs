@@ -40,6 +40,7 @@ pub fn publish_with(
         return Err(exists_already().in_file(part.display()));
     }
     let mut files: Vec<_> = files.iter_mut().chain(companions).collect();
+    files.iter().try_for_each(|file| gate.check_same_folder(&file.path))?;
     files.iter().try_for_each(|file| file.check_input_unchanged())?;
 
     let mut drafts = gate.cancel.drafts();

@@ -58,7 +58,7 @@ impl Sort {
     ///
     /// [`SortKey`] lists what `key` may return. It is called several times for each record, on
     /// several threads, so it should be cheap, and must always give the same key for the same bytes.
-    /// If it panics, the job removes its files and the panic goes on in the calling thread.
+    /// If it panics, the job removes its files, and the calling thread then panics too.
     ///
     /// Give all other settings before this one. A [`schema`](Self::schema) is needed only for a
     /// header or a trailer, or to name fields for [`filter`](Self::filter), [`select`](Self::select)

@@ -29,6 +29,7 @@ from extsort._running import Listener
 __all__ = ["Stream", "convert", "find", "group", "join", "merge", "sort"]
 
 _OF_FILES = ("to", "raw_text", "compress", "split", "no_clobber")
+_WRITTEN = ("rejects", "resume", "stats")
 
 
 class Stream:
@@ -100,7 +101,14 @@ def _start(
     for name in _OF_FILES:
         if given.get(name):
             raise UsageError(f"a stream is no file, so it does not take {name}=; leave it out")
-    # A job may open an input late, when the program is in another folder.
-    inputs = [str(Path(path).absolute()) for path in path_list(src)]
+    # The job outlives this call, and the program may be in another folder by then.
+    inputs = [_absolute(path) for path in path_list(src)]
+    given |= {name: _absolute(given[name]) for name in _WRITTEN if name in given}
+    if "temp_dir" in given:
+        given["temp_dir"] = [_absolute(path) for path in given["temp_dir"]]
     with Listener(given.get("progress")) as listener:
         return Stream(_native.Stream(job, inputs, given, listener), listener)
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).absolute())
