@@ -25,9 +25,11 @@ pub use destination::Destination;
 pub use direct::Appender;
 pub use disk::Disk;
 pub use folder::{FileSystem, can_reserve, check_folder, flush_folder, folder_of, releases_space};
-pub use gate::{Cancel, Gate};
 #[cfg(test)]
-pub use gate::{Faults, Watcher};
+pub use gate::Faults;
+#[cfg(all(test, target_os = "linux"))]
+pub use gate::Watcher;
+pub use gate::{Cancel, Gate};
 pub use input::{FileId, Input, read_small};
 pub use memory::{Buffer, PAGE, Pool};
 #[cfg(feature = "cli")]

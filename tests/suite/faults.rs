@@ -8,7 +8,7 @@ use std::process::{Child, Stdio};
 
 use extsort::{ErrorKind, Sort};
 
-use crate::sandbox::{Sandbox, numbers, text};
+use crate::sandbox::{Sandbox, numbers};
 
 /// Starts `script` with every signal at its default action, whatever the tests inherited.
 fn start(sandbox: &Sandbox, script: &str) -> Child {
@@ -254,6 +254,8 @@ fn streams_are_written_and_never_replaced() {
 #[test]
 #[cfg(target_os = "linux")]
 fn runs_take_their_folders_in_turn_and_memory_gets_a_warning() {
+    use crate::sandbox::text;
+
     let sandbox = Sandbox::new().with("in", numbers(100_000).0);
     let output = sandbox.exits(
         0,
